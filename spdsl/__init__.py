@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from spdsl.errors import CompileError, ModelError, SpdslError, UsageError
 
 if TYPE_CHECKING:
-    from spdsl.analysis.online.live import Online
     from spdsl.analysis.values import Analysis
     from spdsl.api import Model, run_file, run_string
     from spdsl.monitor import SolveSummary
+    from spdsl.online.live import Online
 
 __version__ = "0.1.0"
 __all__ = [

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
-from spdsl.analysis.online.live import Online
-from spdsl.analysis.table import Series, all_series, columns_of, natural_order
 from spdsl.analysis.values import Analysis
 from spdsl.errors import ModelError, Source, UsageError, spelling_hint
 from spdsl.ir.names import Label
 from spdsl.monitor import SolveSummary
 from spdsl.numeric import Floats
+from spdsl.online.live import Online
+from spdsl.problems.table import Series, all_series, columns_of, natural_order
 from spdsl.runtime import reading, types
 from spdsl.runtime.run import Options
 from spdsl.runtime.types import Type

@@ -7,9 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spdsl import files
-from spdsl.analysis.export import export
-from spdsl.analysis.problems import Question
-from spdsl.analysis.result import Problem, Result
 from spdsl.compiler.failures import deep_stack, located_errors, places
 from spdsl.compiler.program import MAIN, Compiled, Compiler
 from spdsl.data.supplied import Supplied
@@ -18,19 +15,22 @@ from spdsl.ir.linear import Relation
 from spdsl.ir.names import Label
 from spdsl.library import mmsp_solve, mmxprs
 from spdsl.monitor import Monitor
+from spdsl.problems.export import export
+from spdsl.problems.questions import Question
+from spdsl.problems.result import Problem, Result
 from spdsl.runtime import types
 from spdsl.runtime.parameters import checked_parameters
 from spdsl.runtime.run import Exit, Options, Posed, Run, SolveInterrupted
 from spdsl.runtime.snapshot import Snapshot
 from spdsl.runtime.streams import Streams
-from spdsl.solve.methods import solve_staged
+from spdsl.solve.choose import solve_staged
 from spdsl.syntax import nodes as n
 from spdsl.syntax.parser import parse
 
 if TYPE_CHECKING:
-    from spdsl.analysis.online.live import Online
-    from spdsl.analysis.table import By
     from spdsl.analysis.values import Analysis
+    from spdsl.online.live import Online
+    from spdsl.problems.table import By
 
 SMPS_CORES = (".cor", ".core")
 
@@ -252,7 +252,7 @@ class Workspace:
         return analyze(staged, question.tree, settings, recourse)
 
     def online(self, policy: str, samples: int = 1) -> Online:
-        from spdsl.analysis.online.live import Online
+        from spdsl.online.live import Online
 
         question, settings = self.question, self.run.solve_settings()
         if question.program.stages is None:
@@ -264,7 +264,7 @@ class Workspace:
         export(self.run.unless_source(path), self.question, self.run.solve_settings(), use_labels)
 
     def write_solution(self, path: Path, by: By | None = None) -> None:
-        from spdsl.analysis.table import write_csv
+        from spdsl.problems.table import write_csv
 
         with files.writing(self.run.unless_source(path)) as file:
             write_csv(file, self.main_result.solution, by)

@@ -1,1 +1,1 @@
-"""The problems that can be posed on one model, and what their solutions say."""
+"""Explains results: the value of information, the quality of a sample, and the causes of failure."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from time import perf_counter
 
-from spdsl.analysis.result import Problem, Result
-from spdsl.analysis.robust import open_ends
-from spdsl.analysis.scaling import scaling_warning
+from spdsl.analysis.magnitudes import scaling_warning
 from spdsl.errors import Diagnostic
 from spdsl.monitor import Monitor
+from spdsl.problems.result import Problem, Result
+from spdsl.problems.robust import open_ends
 from spdsl.solve.settings import Settings, Status
 
 # A model that meets more than this many is solving such problems on purpose.

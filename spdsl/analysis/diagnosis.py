@@ -13,8 +13,8 @@ from spdsl.ir.algebra import linear_text, random_text
 from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.random import Coefficient, elements_of
 from spdsl.numeric import Floats
-from spdsl.solve.conflicts import Member, find_conflict, find_ray
-from spdsl.solve.discrete import with_plain_integers
+from spdsl.solve.backends.conflicts import Member, find_conflict, find_ray
+from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
 from spdsl.tree.nodes import ScenarioTree

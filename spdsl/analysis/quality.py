@@ -10,7 +10,7 @@ from spdsl.errors import ModelError
 from spdsl.estimates import Estimate
 from spdsl.expand.blocks import StagedProgram
 from spdsl.ir.names import Label
-from spdsl.solve.methods import solve_staged
+from spdsl.solve.choose import solve_staged
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
 from spdsl.tree.laws import Process

@@ -13,9 +13,9 @@ from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.entries import Entries
 from spdsl.ir.names import Label
 from spdsl.numeric import owners_of
-from spdsl.solve.extensive import solve_extensive
-from spdsl.solve.foresight import solve_foresight
-from spdsl.solve.methods import solve_staged
+from spdsl.solve.choose import solve_staged
+from spdsl.solve.methods.extensive import solve_extensive
+from spdsl.solve.methods.foresight import solve_foresight
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
 from spdsl.tree.nodes import ScenarioTree

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 import math
 
-from spdsl.analysis.export import export_format
 from spdsl.cli import arguments as shared
 from spdsl.cli.run import open_workspace, write_json
 from spdsl.display.results import analysis_text
 from spdsl.display.terminal import Terminal
+from spdsl.problems.export import export_format
 
 
 def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:

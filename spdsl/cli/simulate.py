@@ -6,15 +6,15 @@ import argparse
 import math
 
 from spdsl import files
-from spdsl.analysis.online import findings
-from spdsl.analysis.online.policies import POLICIES, policy_named
-from spdsl.analysis.online.simulation import Comparison, compare
 from spdsl.cli import arguments as shared
 from spdsl.cli.explore import json_number
 from spdsl.cli.run import open_workspace, write_json
 from spdsl.display.tables import table
 from spdsl.display.terminal import Terminal
 from spdsl.estimates import Estimate
+from spdsl.online import findings
+from spdsl.online.policies import POLICIES, policy_named
+from spdsl.online.simulation import Comparison, compare
 
 
 def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:

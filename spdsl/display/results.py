@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from spdsl.analysis.distribution import Distribution
-from spdsl.analysis.result import Result
-from spdsl.analysis.table import all_series
 from spdsl.analysis.values import Analysis
 from spdsl.display.tables import number, short, table
 from spdsl.errors import listing
+from spdsl.problems.distribution import Distribution
+from spdsl.problems.result import Result
+from spdsl.problems.table import all_series
 
 if TYPE_CHECKING:
-    from spdsl.analysis.online.live import Online
+    from spdsl.online.live import Online
 
 _MOST_DECISIONS_SHOWN = 30
 

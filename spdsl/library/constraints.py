@@ -6,13 +6,13 @@ import io
 from typing import Any
 
 from spdsl import files
-from spdsl.analysis.export import export_matrix
-from spdsl.analysis.problems import certain_question
-from spdsl.analysis.result import Result
 from spdsl.errors import ModelError
 from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.variables import MISSING
 from spdsl.library.registry import Topic
+from spdsl.problems.export import export_matrix
+from spdsl.problems.questions import certain_question
+from spdsl.problems.result import Result
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.run import Run
 from spdsl.runtime.sets import Set

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from spdsl.analysis.robust import RobustSolution
 from spdsl.errors import ModelError, listing
 from spdsl.ir.algebra import linear_text
 from spdsl.ir.linear import Linear, Relation, SetRow
@@ -14,6 +13,7 @@ from spdsl.ir.uncertainty import Cardinality, Scenarios
 from spdsl.ir.variables import CONSTANT, MISSING
 from spdsl.library import constraints, mmxprs
 from spdsl.library.registry import Topic
+from spdsl.problems.robust import RobustSolution
 from spdsl.runtime import types
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.run import Run

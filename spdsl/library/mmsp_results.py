@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from spdsl.analysis.result import Entity, Quantity, Result, check_known
 from spdsl.ir.algebra import random_text
 from spdsl.ir.linear import Linear
 from spdsl.ir.random import Coefficient
 from spdsl.ir.stages import RandomStages
 from spdsl.library.registry import Topic
+from spdsl.problems.result import Entity, Quantity, Result, check_known
 from spdsl.runtime.run import Run
 from spdsl.tree.evaluate import Evaluator
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from spdsl import files
-from spdsl.analysis import problems
-from spdsl.analysis.export import export
-from spdsl.analysis.problems import Question
 from spdsl.errors import MmspError, ModelError
 from spdsl.formats.listing import write_listing
 from spdsl.ir.linear import Linear
 from spdsl.ir.variables import CONSTANT
 from spdsl.library.registry import Topic
+from spdsl.problems import questions
+from spdsl.problems.export import export
+from spdsl.problems.questions import Question
 from spdsl.runtime.run import Run
 
 solving = Topic("mmsp", "Solving")
@@ -23,7 +23,7 @@ solving.constants("Perfect information: each scenario on its own, and the mean o
 solving.constants("Solves the LP relaxation.", XSP_OPT_LP_ONLY="relax;")
 solving.constants("The LP algorithm.", XSP_PRIMAL="primal;", XSP_DUAL="dual;", XSP_BARRIER="barrier;")
 _ALGORITHMS = {"primal", "dual", "barrier"}
-_FIRST_SOLVES = {"ev": problems.solve_expected_value, "pi": problems.solve_perfect_information}
+_FIRST_SOLVES = {"ev": questions.solve_expected_value, "pi": questions.solve_perfect_information}
 
 _HELP = """Solves the problem that the options name; they combine with `+`.
 `XSP_EV+XSP_REC` and `XSP_PI+XSP_REC` first fix stage 1 at the EV solution or at the mean of the PI solutions,
@@ -64,9 +64,9 @@ def optimize(run: Run, objective: Linear, maximize: bool, options: set[str]) -> 
         raise ModelError("these options exclude each other: give one of XSP_EV and XSP_PI, and one algorithm")
     asked = run.pose(question(run, objective, maximize, "relax" in options))
     settings = run.solve_settings(next(iter(options & _ALGORITHMS), None))
-    first = next((_FIRST_SOLVES[option] for option in options if option in _FIRST_SOLVES), problems.solve_recourse)
+    first = next((_FIRST_SOLVES[option] for option in options if option in _FIRST_SOLVES), questions.solve_recourse)
     result = run.stochastic.solve(lambda: first(asked, settings))
-    if first is problems.solve_recourse or "rec" not in options:
+    if first is questions.solve_recourse or "rec" not in options:
         run.record(result, settings)
     else:
         run.record(run.stochastic.solve_after(result, asked, settings), settings, f"recourse after {result.problem}")
@@ -75,10 +75,10 @@ def optimize(run: Run, objective: Linear, maximize: bool, options: set[str]) -> 
 def _solve_instance(run: Run, asked: Question, first: int, node: int | None = None) -> None:
     stochastic, settings = run.stochastic, run.solve_settings()
     if node is None:
-        result = stochastic.solve(lambda: problems.solve_scenario(asked, first, settings))
+        result = stochastic.solve(lambda: questions.solve_scenario(asked, first, settings))
     else:
         earlier = stochastic.earlier_results()
-        result = stochastic.solve(lambda: problems.solve_node(asked, first, node, earlier, settings), (first, node))
+        result = stochastic.solve(lambda: questions.solve_node(asked, first, node, earlier, settings), (first, node))
     run.record(result, settings)
 
 

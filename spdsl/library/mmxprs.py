@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from spdsl.analysis.problems import Start, certain_question, solve_deterministic
 from spdsl.ir.linear import Linear
 from spdsl.library.registry import Topic
+from spdsl.problems.questions import Start, certain_question, solve_deterministic
 from spdsl.runtime.run import Run
 from spdsl.solve.settings import Status
 from spdsl.solve.solution import Solution

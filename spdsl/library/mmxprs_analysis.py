@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spdsl.analysis.problems import row_keys
 from spdsl.errors import ModelError
 from spdsl.ir.linear import Linear
 from spdsl.library.constraints import getdual, getrcost, with_duals
 from spdsl.library.registry import Topic
 from spdsl.numeric import INFINITE_BOUND
+from spdsl.problems.questions import row_keys
 from spdsl.runtime.run import MAKERS, Run
 from spdsl.runtime.types import Type
 from spdsl.solve.settings import AT_LOWER, AT_UPPER, BASIC
 
 if TYPE_CHECKING:
-    from spdsl.solve.ranging import Ranges
+    from spdsl.solve.backends.ranging import Ranges
 
 Statuses = dict[int | Linear, int]
 

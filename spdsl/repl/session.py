@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spdsl import files
-from spdsl.analysis.online.live import Online
 from spdsl.display.results import analysis_text, best_so_far, online_text, solution_text
 from spdsl.display.tables import table
 from spdsl.display.terminal import Terminal
 from spdsl.display.values import value_text
 from spdsl.errors import CompileError, Diagnostic, ModelError, Source, SpdslError, Unfinished, UsageError, spelling_hint
 from spdsl.library.reference import help_text
+from spdsl.online.live import Online
 from spdsl.repl.transcript import Transcript
 from spdsl.runtime.parameters import named_values
 from spdsl.runtime.run import Options, SolveInterrupted

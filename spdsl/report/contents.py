@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from spdsl.analysis.result import Result
 from spdsl.analysis.values import Analysis
 from spdsl.ir.linear import Linear
 from spdsl.ir.names import Label
 from spdsl.ir.random import Coefficient
 from spdsl.monitor import SolveSummary
+from spdsl.problems.result import Result
 
 
 @dataclass

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from spdsl.analysis.distribution import Distribution
 from spdsl.numeric import Floats, sum_by
+from spdsl.problems.distribution import Distribution
 from spdsl.report.frame import Chart, Section, as_json, compact
 from spdsl.report.markup import note
 from spdsl.report.quantities import Catalogue, in_turns

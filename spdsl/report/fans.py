@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spdsl.analysis.distribution import Distribution
 from spdsl.ir.names import Index, Label, index_text
+from spdsl.problems.distribution import Distribution
 from spdsl.report.distributions import percentiles
 from spdsl.report.frame import Chart, Section, as_json, compact
 from spdsl.report.markup import clipped, note

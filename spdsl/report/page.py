@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from spdsl.analysis.result import Problem
+from spdsl.problems.result import Problem
 from spdsl.report.contents import Contents
 from spdsl.report.distributions import distribution_section
 from spdsl.report.fans import fan_section

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from spdsl.analysis.distribution import Distribution
-from spdsl.analysis.online import findings
-from spdsl.analysis.online.simulation import Comparison
 from spdsl.errors import plural
 from spdsl.numeric import Floats
+from spdsl.online import findings
+from spdsl.online.simulation import Comparison
+from spdsl.problems.distribution import Distribution
 from spdsl.report.distributions import chart_entry
 from spdsl.report.frame import Chart, Section, document
 from spdsl.report.markup import Cell, note, notice, table

@@ -10,12 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from spdsl.analysis.distribution import Distribution
 from spdsl.errors import ModelError
 from spdsl.ir.linear import Linear
 from spdsl.ir.names import Label, index_text
 from spdsl.ir.random import Coefficient
 from spdsl.numeric import Floats, snapped
+from spdsl.problems.distribution import Distribution
 from spdsl.report.contents import Contents
 from spdsl.report.markup import clipped
 from spdsl.solve.solution import Solution

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spdsl.analysis.result import Problem, Result
 from spdsl.errors import plural
 from spdsl.ir.names import index_text
 from spdsl.monitor import SolveSummary, relative_gap
+from spdsl.problems.result import Problem, Result
 from spdsl.report.contents import Contents
 from spdsl.report.frame import Section
 from spdsl.report.markup import Cell, Html, clipped, note, notice, number, table, tag, tiles

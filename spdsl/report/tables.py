@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from spdsl.analysis.result import Problem
 from spdsl.analysis.values import Analysis, Figure
 from spdsl.errors import plural
 from spdsl.ir.linear import Relation
+from spdsl.problems.result import Problem
 from spdsl.report.contents import Contents
 from spdsl.report.frame import Section
 from spdsl.report.markup import Cell, Html, clipped, note, number, table

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spdsl.analysis.result import Problem
 from spdsl.errors import plural
 from spdsl.numeric import Floats
+from spdsl.problems.result import Problem
 from spdsl.report.frame import Chart, Section, compact
 from spdsl.report.markup import Html, note
 from spdsl.report.outline import MOST_BRANCHES, Outline, outline_of

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from spdsl.analysis.distribution import Distribution
-from spdsl.analysis.result import Result
 from spdsl.errors import ModelError
 from spdsl.ir.random import Element
 from spdsl.numeric import Floats
+from spdsl.problems.distribution import Distribution
+from spdsl.problems.result import Result
 from spdsl.runtime import types
 from spdsl.runtime.run import Run
 from spdsl.runtime.types import Type

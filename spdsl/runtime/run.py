@@ -13,21 +13,21 @@ from types import FrameType
 from typing import Any, TypeVar
 
 from spdsl import files
-from spdsl.analysis import problems
 from spdsl.analysis.advice import Advisor
-from spdsl.analysis.result import Problem, Result
-from spdsl.analysis.robust import RobustSolution
 from spdsl.errors import Diagnostic, ModelError, Span, UsageError, spelling_hint
 from spdsl.ir.linear import Linear
 from spdsl.ir.program import Program
 from spdsl.ir.variables import CONSTANT, Variables
 from spdsl.monitor import Monitor, SolveSummary
+from spdsl.problems import questions
+from spdsl.problems.result import Problem, Result
+from spdsl.problems.robust import RobustSolution
 from spdsl.runtime import types
 from spdsl.runtime.sets import Set
 from spdsl.runtime.stochastic import Stochastic
 from spdsl.runtime.streams import Streams
 from spdsl.runtime.text import Formatter
-from spdsl.solve.backends import check_solver
+from spdsl.solve.checked import check_solver
 from spdsl.solve.settings import ALGORITHMS, METHODS, Settings
 
 # The "line number" of a piece of compiled code is its position in `Run.sites`.
@@ -84,7 +84,7 @@ class MpProblem:
     # As last solved or loaded.
     objective: Linear = field(default_factory=Linear)
     maximize: bool = False
-    start: problems.Start = field(default_factory=problems.Start)
+    start: questions.Start = field(default_factory=questions.Start)
     on_solution: Callable[[], object] | None = None
 
 
@@ -105,9 +105,9 @@ class Run:
     solves: list[SolveSummary] = field(default_factory=list)
     latest: Result | None = None
     # The last problem posed, and the last plain solve of a recourse problem.
-    question: problems.Question | None = None
+    question: questions.Question | None = None
     recourse: Result | None = None
-    stops_at: Callable[[problems.Question], bool] = lambda question: False
+    stops_at: Callable[[questions.Question], bool] = lambda question: False
     # Mosel 1.x keeps set literals in their written order.
     legacy: bool = False
 
@@ -257,7 +257,7 @@ class Run:
             time_limit=settings.time_limit if options.time_limit is None else options.time_limit,
         )
 
-    def pose(self, question: problems.Question) -> problems.Question:
+    def pose(self, question: questions.Question) -> questions.Question:
         """Every solve starts here."""
         self.question = question
         if self.stops_at(question):
@@ -269,7 +269,7 @@ class Run:
         self.latest = result
         if result.problem is Problem.RECOURSE and problem is None:
             self.recourse = result
-        summary = problems.summary(result, settings, problem)
+        summary = questions.summary(result, settings, problem)
         self.solves.append(summary)
         self.monitor.solved(summary)
         if result.solution.interrupted:

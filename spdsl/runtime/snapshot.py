@@ -10,10 +10,10 @@ from enum import Enum
 from functools import cache
 from typing import Any, cast
 
-from spdsl.analysis.result import Result
 from spdsl.errors import Source
 from spdsl.ir.random import Operation
 from spdsl.monitor import Monitor
+from spdsl.problems.result import Result
 from spdsl.runtime.streams import Streams
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.nodes import ScenarioTree

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from spdsl.analysis import problems
-from spdsl.analysis.fixing import SettledRows
-from spdsl.analysis.problems import Question
-from spdsl.analysis.result import Problem, Result
 from spdsl.errors import MmspError, ModelError
 from spdsl.ir.program import Program
 from spdsl.ir.random import Coefficient, Element
 from spdsl.ir.stages import RandomStages, Stages
 from spdsl.ir.variables import Variables
 from spdsl.monitor import Monitor
+from spdsl.problems import questions
+from spdsl.problems.fixing import SettledRows
+from spdsl.problems.questions import Question
+from spdsl.problems.result import Problem, Result
 from spdsl.solve.settings import Settings, Status
 from spdsl.tree.builder import TreeBuilder
 from spdsl.tree.evaluate import Evaluator
@@ -87,8 +87,8 @@ class Stochastic:
             number = 109 if first.problem is Problem.EXPECTED_VALUE else 116
             raise MmspError(number, f"it is {solution.status}, so there are no first-stage decisions to fix")
         self.monitor.mmsp_warning(101, "fixing variables and hiding constraints")
-        self.program.fixed |= problems.first_stage_plan(first, settings)
-        result = self.solve(lambda: problems.solve_recourse(question, settings))
+        self.program.fixed |= questions.first_stage_plan(first, settings)
+        result = self.solve(lambda: questions.solve_recourse(question, settings))
         if solution.status is not Status.OPTIMAL and result.solution.status is Status.OPTIMAL:
             result.solution.status = solution.status
         return result

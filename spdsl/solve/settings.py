@@ -78,7 +78,7 @@ class Settings:
 
 
 @dataclass
-class Outcome:
+class Answer:
     """A back end's answer for a matrix. Duals are the objective's change per unit increase."""
 
     status: Status

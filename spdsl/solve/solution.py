@@ -18,12 +18,12 @@ from spdsl.ir.linear import Factor, Linear
 from spdsl.ir.random import Coefficient
 from spdsl.ir.risk import LOWER, UPPER
 from spdsl.numeric import Flags, Floats, Ints, owners_of, snapped, sum_by
-from spdsl.solve.settings import Basis, Outcome, Status
+from spdsl.solve.settings import Answer, Basis, Status
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.nodes import Tree
 
 if TYPE_CHECKING:
-    from spdsl.solve.ranging import Ranges
+    from spdsl.solve.backends.ranging import Ranges
 
 _REMEMBERED = 64
 _QUICK_TO_EXPAND = 200_000
@@ -62,7 +62,7 @@ class Solution:
     nodes: int = 0
     iterations: int = 0
     # For a deterministic problem: the LP whose duals these are, and the back end's answer.
-    final: tuple[Matrix, Outcome] | None = None
+    final: tuple[Matrix, Answer] | None = None
     _evaluated: dict[Linear, tuple[dict[int, Coefficient], Coefficient, int, Floats]] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -83,7 +83,7 @@ class Solution:
 
     @cached_property
     def ranges(self) -> Ranges:
-        from spdsl.solve.ranging import ranges_of
+        from spdsl.solve.backends.ranging import ranges_of
 
         if self.final is None or self.final[0].squares or self.final[0].cones:
             raise ModelError("sensitivity ranges need a linear objective and linear constraints")

@@ -11,7 +11,7 @@ def expansion():
     """Runs in a process of its own, and notes the time and memory at the moment HiGHS has the matrix."""
     from spdsl.monitor import Monitor
     from spdsl.runtime.run import Options
-    from spdsl.solve import highs
+    from spdsl.solve.backends import highs
     from spdsl.workspace import Workspace
 
     class Marks(Monitor):

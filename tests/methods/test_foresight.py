@@ -4,7 +4,7 @@ import pytest
 from random_programs import Scenario, random_program
 from support import MODELS, run
 
-from spdsl.solve import foresight
+from spdsl.solve.methods import foresight
 
 SHOP = """uses "mmsp"
 declarations

@@ -16,7 +16,7 @@ from support import MODELS, command, failure, run
 from spdsl.cli.main import run_command
 from spdsl.errors import MmspError, UsageError
 from spdsl.solve import workers
-from spdsl.solve.decomposition import passes
+from spdsl.solve.policy import passes
 from spdsl.solve.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -13,7 +13,8 @@ import pytest
 from random_programs import random_program
 from support import MODELS, Ran, run
 
-from spdsl.solve import foresight, settings
+from spdsl.solve import settings
+from spdsl.solve.methods import foresight
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -74,7 +75,8 @@ def submit(*arguments, plain=loky.ProcessPoolExecutor.submit):
 loky.ProcessPoolExecutor.submit = submit
 """
 WHILE_A_WORKER_IS_BUSY = f"""
-from spdsl.solve import foresight, workers
+from spdsl.solve.methods import foresight
+from spdsl.solve import workers
 foresight._FIRST_VISIT_SECONDS = 0
 class Endless:
     def __reduce__(self):

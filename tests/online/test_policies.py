@@ -12,11 +12,11 @@ from random_programs import Scenario, random_program
 from support import COMMAND, MODELS, command
 
 import spdsl
-from spdsl.analysis.online.core import Core
-from spdsl.analysis.online.policies import policy_named, prepare
-from spdsl.analysis.online.simulation import Simulator
 from spdsl.errors import Source
-from spdsl.solve import repeated
+from spdsl.online.core import Core
+from spdsl.online.policies import policy_named, prepare
+from spdsl.online.simulation import Simulator
+from spdsl.solve.backends import repeated
 from spdsl.workspace import Workspace
 
 # Buy at 1 before each demand (1 or 5, with chances 0.6 and 0.4), or at 4 after it. Stock keeps.

@@ -1,0 +1,1 @@
+"""Poses a question of a model, and reads its result."""

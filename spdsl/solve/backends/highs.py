@@ -1,0 +1,245 @@
+"""The HiGHS back end. HiGHS reports failure through return codes, so every one is checked."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import highspy
+import numpy as np
+
+from spdsl.errors import MmspError, ModelError
+from spdsl.expand.matrix import Matrix
+from spdsl.numeric import Floats
+from spdsl.solve.backends.waiting import Interruptible
+from spdsl.solve.settings import Answer, Basis, Settings, Status
+
+_MODEL = highspy.HighsModelStatus
+_CALLBACK = highspy.cb.HighsCallbackType
+_STATUSES = {
+    _MODEL.kOptimal: Status.OPTIMAL,
+    _MODEL.kInfeasible: Status.INFEASIBLE,
+    _MODEL.kUnbounded: Status.UNBOUNDED,
+    _MODEL.kUnboundedOrInfeasible: Status.UNBOUNDED,
+    _MODEL.kTimeLimit: Status.LIMIT,
+    _MODEL.kIterationLimit: Status.LIMIT,
+    _MODEL.kSolutionLimit: Status.LIMIT,
+    _MODEL.kInterrupt: Status.LIMIT,
+}
+_ALGORITHMS: dict[str | None, dict[str, object]] = {
+    None: {},
+    "primal": {"solver": "simplex", "simplex_strategy": 4},
+    "dual": {"solver": "simplex", "simplex_strategy": 1},
+    "barrier": {"solver": "ipm"},
+}
+_LEAN_SEARCH: dict[str, object] = {
+    "threads": 1,
+    "mip_heuristic_effort": 0.0,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+FEASIBLE = 2
+# The call that loads arrays always takes integrality flags, and HiGHS remarks on that for every LP.
+_HARMLESS_WARNING = "non-empty integrality"
+
+
+def new_solver(options: dict[str, object] | None = None) -> Any:
+    solver = highspy._core._Highs()
+    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **(options or {})}.items():
+        set_option(solver, name, value)
+    return solver
+
+
+def set_option(solver: Any, name: str, value: object) -> None:
+    if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        raise ModelError(f"HiGHS does not accept {value} for its option {name}")
+
+
+def load(solver: Any, matrix: Matrix, cost_scale: float = 1.0) -> None:
+    sense = highspy.ObjSense.kMaximize if matrix.maximize else highspy.ObjSense.kMinimize
+    status = solver.passModel(
+        *(matrix.width, matrix.height, len(matrix.values), int(highspy.MatrixFormat.kRowwise), int(sense)),
+        *(matrix.offset * cost_scale, matrix.cost * cost_scale),
+        *(matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
+        *(matrix.starts.astype(np.int32), matrix.columns.astype(np.int32, copy=False), matrix.values),
+        matrix.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        largest = np.abs(matrix.values).max(initial=0)
+        raise MmspError(108, f"HiGHS refuses it; its largest coefficient is {largest:g}", hint="keep them below 1e15")
+
+
+def add_dense_rows(solver: Any, rows: Floats, lower: Floats) -> None:
+    """`rows @ x >= lower`."""
+    owners, columns = np.nonzero(rows)
+    starts = np.searchsorted(owners, np.arange(len(rows))).astype(np.int32)
+    entries = len(columns), starts, columns.astype(np.int32), rows[owners, columns]
+    if (
+        len(rows)
+        and solver.addRows(len(rows), lower, np.full(len(rows), np.inf), *entries) == highspy.HighsStatus.kError
+    ):
+        raise MmspError(108, f"HiGHS refuses a cut with the coefficient {np.abs(rows).max():g}")
+
+
+def run_lp(solver: Any) -> Any:
+    """Re-solves a small LP from its last basis, and from nothing if that gives no clear answer."""
+    solver.run()
+    status = solver.getModelStatus()
+    if status in (_MODEL.kOptimal, _MODEL.kInfeasible):
+        return status
+    solver.clearSolver()
+    set_option(solver, "presolve", "on")
+    solver.run()
+    set_option(solver, "presolve", "off")
+    return solver.getModelStatus()
+
+
+def solve_small_mip(matrix: Matrix, deadline: float, gap: float = 0.0) -> Answer:
+    """One of very many, for which the usual set-up and heuristics would take longer than the search."""
+    options = _LEAN_SEARCH | {"mip_rel_gap": gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-8}
+    search = _Search(matrix, Settings(time_limit=max(deadline - time.time(), 0.0)), options)
+    answer = search.run()
+    if answer and answer.interrupted:
+        raise KeyboardInterrupt
+    return replace(answer, read_basis=None) if answer else Answer(Status.APPROXIMATE)
+
+
+def basis_from(native: Any) -> Basis:
+    return Basis(*(np.array(list(map(int, statuses)), np.int8) for statuses in (native.col_status, native.row_status)))
+
+
+def set_basis(solver: Any, basis: Basis) -> None:
+    """Only a hint: HiGHS repairs a basis that has the wrong size of basic part, and may ignore it."""
+    native = highspy.HighsBasis()
+    statuses = [highspy.HighsBasisStatus(code) for code in range(5)]
+    native.col_status, native.row_status = ([statuses[code] for code in part.tolist()] for part in basis)
+    native.valid = native.alien = True
+    solver.setBasis(native)
+
+
+def solve(matrix: Matrix, settings: Settings) -> Answer:
+    """UNBOUNDED here means unbounded or infeasible."""
+    search = _Search(matrix, settings)
+    answer = search.run()
+    if answer is None and settings.presolve:
+        # What HiGHS cannot finish is nearly always numerical trouble in undoing presolve.
+        search = _Search(matrix, settings, {"presolve": "off", "solver": "choose"})
+        answer = search.run()
+    if answer is None:
+        reason = search.solver.modelStatusToString(search.solver.getModelStatus()).lower()
+        raise ModelError(
+            f"HiGHS could not solve the problem ({reason})",
+            hint="rescale the data so that its numbers are closer in size, or try --solver cbc",
+        )
+    return answer
+
+
+def cost_scale(cost: Floats) -> float:
+    """A power of two that lifts costs shrunk by small probabilities clear of HiGHS's absolute tolerances."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = min(1e-2 / float(sizes.min()), 1e6 / float(sizes.max()))
+    return 2.0 ** min(math.floor(math.log2(wanted)), 100) if wanted > 1 else 1.0
+
+
+class _Search(Interruptible):
+    def __init__(self, matrix: Matrix, settings: Settings, options: dict[str, object] | None = None) -> None:
+        super().__init__()
+        self.matrix = matrix
+        self.settings = settings
+        self.scale = cost_scale(matrix.cost)
+        self.is_mip = bool(matrix.integer.any())
+        self.incumbent: Floats | None = None
+        self.bound: float | None = None
+        self.solver = new_solver(self._options() | (options or {}))
+        load(self.solver, matrix, self.scale)
+        if self.is_mip and settings.incumbent:
+            columns, values = np.array(list(settings.incumbent), np.int32), np.array(list(settings.incumbent.values()))
+            self.solver.setSolution(len(columns), columns, values)
+        elif not self.is_mip and settings.basis:
+            set_basis(self.solver, settings.basis)
+
+    def _options(self) -> dict[str, object]:
+        settings = self.settings
+        options: dict[str, object] = {
+            "output_flag": settings.verbose,
+            "log_to_console": False,
+            "time_limit": settings.time_left,
+            "mip_rel_gap": settings.gap,
+            "mip_abs_gap": settings.absolute_gap * self.scale,
+            "mip_feasibility_tolerance": settings.integer_tolerance,
+            "primal_feasibility_tolerance": settings.feasibility_tolerance,
+            "dual_feasibility_tolerance": settings.optimality_tolerance,
+            "presolve": "choose" if settings.presolve else "off",
+            "mip_max_nodes": settings.node_limit,
+            "mip_max_improving_sols": settings.solution_limit,
+            "threads": settings.threads,
+        }
+        if not self.is_mip:
+            options |= _ALGORITHMS[settings.algorithm]
+        return {name: value for name, value in options.items() if value is not None}
+
+    def run(self) -> Answer | None:
+        events = [_CALLBACK.kCallbackLogging]
+        if self.is_mip:
+            events += [_CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution]
+        else:
+            events += [_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt]
+        self.solver.setCallback(self._on_event, None)
+        for event in events:
+            self.solver.startCallback(event)
+        if self.settings.verbose and self.scale != 1:
+            self.settings.monitor.log(f"The objective in this log is multiplied by {self.scale:g}.\n")
+        if not self.finishes(self.solver.run, self.settings):
+            objective = None if self.incumbent is None else self.matrix.objective(self.incumbent)
+            return Answer(Status.LIMIT, self.incumbent, objective, self.bound, interrupted=self.interrupted)
+        self.solver.setCallback(None, None)
+        if self.solver.getModelStatus() == _MODEL.kMemoryLimit:
+            raise MemoryError
+        return self._answer()
+
+    def _on_event(self, kind: int, message: str, given: Any, reply: Any, _: object) -> None:
+        if kind == _CALLBACK.kCallbackLogging:
+            if _HARMLESS_WARNING not in message:
+                self.settings.monitor.log(message)
+            return
+        if kind == _CALLBACK.kCallbackMipImprovingSolution:
+            self.incumbent = np.array(given.mip_solution)
+            return
+        impatient = False
+        if kind == _CALLBACK.kCallbackMipInterrupt:
+            self.bound = self._unscaled(given.mip_dual_bound)
+            self.settings.monitor.progress(self._unscaled(given.mip_primal_bound), self.bound)
+            impatient = self.incumbent is not None and self.settings.elapsed > self.settings.patience
+        if self.interrupted or impatient:
+            reply.user_interrupt = True
+
+    def _unscaled(self, value: float) -> float | None:
+        return value / self.scale if math.isfinite(value) else None
+
+    def _answer(self) -> Answer | None:
+        status = _STATUSES.get(self.solver.getModelStatus())
+        if status is None:
+            return Answer(Status.LIMIT, interrupted=True) if self.interrupted else None
+        info = self.solver.getInfo()
+        answer = Answer(status, interrupted=self.interrupted, nodes=max(info.mip_node_count, 0))
+        answer.iterations = max(info.simplex_iteration_count, 0)
+        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return answer
+        if self.is_mip:
+            answer.bound = self._unscaled(info.mip_dual_bound)
+        if status is Status.OPTIMAL or info.primal_solution_status == FEASIBLE:
+            solution = self.solver.getSolution()
+            answer.point = np.array(solution.col_value)
+            answer.objective = self.matrix.objective(answer.point)
+            if status is Status.OPTIMAL and not self.is_mip:
+                answer.bound = answer.objective
+                answer.read_basis = partial(basis_from, self.solver.getBasis())
+                answer.row_duals = np.array(solution.row_dual) / self.scale
+                answer.column_duals = np.array(solution.col_dual) / self.scale
+        return answer

@@ -1,0 +1,1 @@
+"""The solution methods. Each proposes a plan and a bound."""

@@ -1,0 +1,94 @@
+"""The extensive method: expand the whole problem and hand it to a solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from spdsl.errors import plural
+from spdsl.expand.blocks import StagedProgram
+from spdsl.expand.extensive import Expansion, expand
+from spdsl.expand.layout import Layout, Size, extensive_size, require_room
+from spdsl.expand.matrix import Matrix
+from spdsl.solve.checked import solve_matrix
+from spdsl.solve.rewrites.discrete import with_plain_integers
+from spdsl.solve.settings import Answer, Settings
+from spdsl.solve.solution import Duals, Solution
+from spdsl.tree.nodes import ScenarioTree
+
+# With this many branches from the root, the simplex method's time grows faster than interior point's.
+_WIDE_TREE = 2000
+
+
+def checked_expansion(
+    staged: StagedProgram, tree: ScenarioTree, by_scenario: bool = False, foresight: bool = False
+) -> Expansion:
+    """With `foresight`, the scenarios are separate problems."""
+    linked = by_scenario and not foresight
+    size = extensive_size(staged, tree.node_counts, by_scenario or foresight, linked)
+    require_room(size, tree.scenario_count, linked)
+    return expand(staged, tree.nodes().fan() if by_scenario or foresight else tree.nodes(), linked)
+
+
+def solve_any(matrix: Matrix, settings: Settings) -> Answer:
+    if matrix.squares is None and not matrix.cones:
+        return solve_matrix(matrix, settings)
+    from spdsl.solve.rewrites.outer import solve_nonlinear
+
+    return solve_nonlinear(matrix, settings)
+
+
+def duals_by_expansion(solution: Solution, settings: Settings) -> Duals | None:
+    """The duals of separate subproblems do not fit together where the optimum is at a kink, as it usually is.
+    Those of the extensive form fit any optimal decisions."""
+    assert solution.decisions is not None
+    settings = replace(settings.restarted(), verbose=False)
+    settings.monitor.note(f"solving the extensive form for the duals, which {solution.method} does not give")
+    expansion = checked_expansion(solution.staged, solution.tree)
+    point = np.concatenate([table.ravel() for table in solution.decisions])
+    answer = solve_matrix(expansion.matrix.holding_integers(point), settings)
+    if answer.interrupted:
+        raise KeyboardInterrupt
+    return _duals(answer, expansion.layout)
+
+
+def _duals(answer: Answer, layout: Layout) -> Duals | None:
+    if answer.row_duals is None or answer.column_duals is None:
+        return None
+    global_rows = answer.row_duals[layout.row_starts[-1] :][: len(layout.staged.global_rows)]
+    return Duals(layout.split_rows(answer.row_duals), layout.split_columns(answer.column_duals), global_rows)
+
+
+def solve_extensive(
+    staged: StagedProgram,
+    tree: ScenarioTree,
+    settings: Settings,
+    by_scenario: bool = False,
+    foresight: bool = False,
+) -> Solution:
+    settings.monitor.activity(f"expanding {plural(tree.scenario_count, 'scenario')}")
+    expansion = checked_expansion(staged, tree, by_scenario, foresight)
+    layout, matrix = expansion.layout, expansion.matrix
+    size = Size(matrix.height, matrix.width, len(matrix.values))
+    cones = [np.array([staged.places[variable][1] for variable in cone]) for cone in staged.program.cones]
+    matrix = replace(with_plain_integers(expansion, settings), cones=cones)
+    settings.monitor.activity(f"solving {plural(size.rows, 'row')} by {plural(size.columns, 'column')}")
+    started, counts = perf_counter(), tree.node_counts
+    if settings.algorithm is None and not foresight and max(counts[1:2], default=0) >= _WIDE_TREE:
+        settings = replace(settings, algorithm="barrier")
+    answer = solve_any(matrix, settings)
+    solution = Solution(
+        *(staged, layout.tree, answer.status, "extensive", size, answer.objective, answer.bound),
+        interrupted=answer.interrupted,
+        solver_seconds=perf_counter() - started,
+        solver=answer.solver,
+        nodes=answer.nodes,
+        iterations=answer.iterations,
+    )
+    if answer.point is not None:
+        solution.decisions = layout.split_columns(answer.point)
+        solution.final = (matrix.holding_integers(answer.point), answer) if staged.program.stages is None else None
+    solution.duals = _duals(answer, layout)
+    return solution

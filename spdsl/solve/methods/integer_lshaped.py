@@ -1,0 +1,130 @@
+"""Two stages with integer recourse, where the state that links them is integer too.
+
+It branches on the first stage, with the second relaxed for bounds. At a whole plan the scenarios are separate
+small integer problems, which are solved one by one until the plan is beaten. That plan is then ruled out: by an
+integer L-shaped cut (Laporte and Louveaux, 1993) if the state is binary, else by branching around it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from spdsl.numeric import Floats
+from spdsl.solve.methods.lshaped import LShaped
+from spdsl.solve.methods.recourse import Share
+from spdsl.solve.policy.master import Proposal
+from spdsl.solve.policy.stages import Stage
+
+_WHOLE = 1e-6
+
+
+class BranchAndBound:
+    def __init__(self, relaxation: LShaped, second: Stage) -> None:
+        self._relaxation = relaxation
+        self._master, self._search = relaxation.master, relaxation.search
+        self._second = second
+        own, self._state = self._master.own, self._master.stage.passed
+        self._is_binary = bool(((own.lower >= 0) & (own.upper <= 1))[self._state].all())
+        self._open: list[tuple[float, int, Floats, Floats]] = []
+        self._order = itertools.count()
+        self._ruled_out: set[bytes] = set()
+        self._least_future = -math.inf
+        self._lowest_dropped = math.inf
+        # How much each scenario's integers have cost beyond its relaxation. The dearest beat a plan soonest.
+        self._premiums = np.zeros(len(relaxation.probabilities))
+
+    def solve(self, start: Floats | None) -> None:
+        search, own = self._search, self._master.own
+        self._relaxation.solve_relaxation(start, is_final=False)
+        if search.bound == math.inf:
+            return
+        self._least_future = self._master.least_future()
+        whole_bounds = np.ceil(own.lower - _WHOLE), np.floor(own.upper + _WHOLE)
+        self._push(search.bound, *np.where(own.integer, whole_bounds, (own.lower, own.upper)))
+        while self._open and self._open[0][0] < self._cutoff:
+            bound, _, lower, upper = heapq.heappop(self._open)
+            search.nodes += 1
+            search.step(bound)
+            self._explore(lower, upper)
+        search.bound = max(
+            search.bound, min(search.best, self._open[0][0] if self._open else math.inf, self._lowest_dropped)
+        )
+
+    @property
+    def _cutoff(self) -> float:
+        return self._search.best - self._search.tolerance
+
+    def _push(self, bound: float, lower: Floats, upper: Floats) -> None:
+        if (lower <= upper).all():
+            heapq.heappush(self._open, (bound, next(self._order), lower, upper))
+
+    def _explore(self, lower: Floats, upper: Floats) -> None:
+        integer = self._master.own.integer
+        if (proposal := self._master.relaxation(lower, upper)) is None:
+            return None
+        if proposal.bound >= min(self._cutoff, self._open[0][0] + self._search.tolerance if self._open else math.inf):
+            # Another node is more promising for now.
+            return self._push(proposal.bound, lower, upper)
+        point = proposal.decisions
+        fractions = np.where(integer, np.abs(point - np.round(point)), 0)
+        if fractions.max(initial=0) > _WHOLE:
+            column = np.arange(len(point)) == fractions.argmax()
+            self._push(proposal.bound, lower, np.where(column, np.floor(point), upper))
+            return self._push(proposal.bound, np.where(column, np.ceil(point), lower), upper)
+        proposal = proposal._replace(decisions=np.where(integer, np.round(point) + 0.0, point))
+        trial = self._relaxation.trial(proposal)
+        if trial.share is None or (trial.added_cuts and trial.value > proposal.bound + self._search.tolerance):
+            return self._push(proposal.bound, lower, upper)
+        future = self._whole_future(proposal, trial.share)
+        state = proposal.decisions[self._state]
+        if self._is_binary and state.tobytes() not in self._ruled_out:
+            self._ruled_out.add(state.tobytes())
+            self._add_integer_cut(state, future)
+            return self._push(proposal.bound, lower, upper)
+        self._lowest_dropped = min(self._lowest_dropped, proposal.cost + future)
+        return self._branch_around(proposal, lower.copy(), upper.copy())
+
+    def _whole_future(self, proposal: Proposal, relaxed: Share) -> float:
+        """The expected recourse of a plan, or a lower bound on it that already beats the plan."""
+        assert relaxed.values is not None and relaxed.decisions is not None
+        search, workers, probabilities = self._search, self._relaxation.workers, self._relaxation.probabilities
+        state, decisions, future = (
+            proposal.decisions[self._state],
+            relaxed.decisions.copy(),
+            float(relaxed.totals.sum()),
+        )
+        is_fractional = np.abs(decisions - np.round(decisions))[:, self._second.own.integer].max(axis=1) > 1e-9
+        waiting = [k for k in np.argsort(-self._premiums, kind="stable").tolist() if is_fractional[k]]
+        for first in range(0, len(waiting), workers.count):
+            if proposal.cost + future >= self._cutoff:
+                return future
+            scenarios = waiting[first : first + workers.count]
+            for k, point in zip(
+                scenarios, workers.map("whole", [(k, state, search.deadline) for k in scenarios]), strict=True
+            ):
+                if point is None:
+                    self._premiums[k] = self._premiums.max() + 1
+                    return math.inf
+                premium = probabilities[k] * (float(self._second.matrix(k, state).cost @ point) - relaxed.values[k])
+                decisions[k], future = point, future + premium
+                self._premiums[k] = (self._premiums[k] + premium) / 2
+        search.improve(proposal.cost + future, [proposal.decisions[None], decisions])
+        return future
+
+    def _add_integer_cut(self, state: Floats, future: float) -> None:
+        """Exact at this state, and no more than the least future at any that differs from it."""
+        is_feasible = future < math.inf
+        drop = max(future - self._least_future, 0.0) if is_feasible else 1.0
+        slopes = drop * (2 * state - 1)
+        self._master.add_total((future if is_feasible else 1.0) - float(slopes @ state), slopes, is_feasible)
+
+    def _branch_around(self, proposal: Proposal, lower: Floats, upper: Floats) -> None:
+        for column in self._state.tolist():
+            value, is_this = proposal.decisions[column], np.arange(len(lower)) == column
+            self._push(proposal.bound, lower.copy(), np.where(is_this, value - 1, upper))
+            self._push(proposal.bound, np.where(is_this, value + 1, lower), upper.copy())
+            lower[column] = upper[column] = value

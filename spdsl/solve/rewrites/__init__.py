@@ -1,0 +1,1 @@
+"""Restatements of a problem in forms that the back ends can take."""
