@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS
-from test_solvers import SHOP
+from helpers.support import MODELS
+from helpers.texts import SHOP
 
 import spdsl
 

@@ -11,7 +11,7 @@ import subprocess
 import sys
 
 import pytest
-from support import COMMAND, MODELS, ROOT, run
+from helpers.support import COMMAND, MODELS, ROOT, run
 
 from spdsl.library import reference
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pytest
-from data.models import PRICES, block, model, read, refusal, save, warning
-from support import run
+from helpers.data_files import PRICES, block, model, read, refusal, save, warning
+from helpers.support import run
 
 CSV = "mmsheet.csv:d.csv"
 CLEAN = "city,price\nMálaga,1.5\nOslo,1200\n"

@@ -5,8 +5,8 @@ import re
 import sys
 
 import pytest
-from data.models import PRICES, block, model, read, refusal
-from support import failure, run
+from helpers.data_files import PRICES, block, model, read, refusal
+from helpers.support import failure, run
 
 from spdsl.lexical import quote
 

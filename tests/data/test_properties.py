@@ -7,10 +7,10 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from data.models import PRICES, block, model, reading, save, save_workbook
+from helpers.data_files import PRICES, block, model, reading, save, save_workbook
+from helpers.support import run
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import run
 
 from spdsl.data import bulk
 from spdsl.errors import CompileError, ModelError

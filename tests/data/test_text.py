@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 import pytest
-from data.models import PRICES, block, model, read, reading, refusal, save, warning
-from support import failure, run
+from helpers.data_files import PRICES, block, model, read, reading, refusal, save, warning
+from helpers.support import failure, run
 
 VECTOR = "a: array(range) of real"
 CLEAN = 'a: [\n("Málaga") 1.5\n(Oslo) 1200\n]\n'

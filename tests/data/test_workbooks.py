@@ -4,8 +4,8 @@ import zipfile
 
 import openpyxl
 import pytest
-from data.models import PRICES, block, model, read, refusal, save, save_workbook
-from support import failure, run
+from helpers.data_files import PRICES, block, model, read, refusal, save, save_workbook
+from helpers.support import failure, run
 
 BOOK = "mmsheet.xlsx:b.xlsx"
 CLEAN = [["city", "price"], ["Málaga", 1.5], ["Oslo", 1200]]

@@ -6,10 +6,10 @@ import subprocess
 
 import numpy as np
 import pytest
+from helpers.random_programs import Scenario, random_program
+from helpers.support import COMMAND, MODELS, command
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_programs import Scenario, random_program
-from support import COMMAND, MODELS, command
 
 import spdsl
 from spdsl.errors import Source

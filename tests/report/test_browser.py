@@ -3,9 +3,9 @@
 import shutil
 
 import pytest
+from helpers.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report
+from helpers.support import MODELS
 from playwright.sync_api import expect, sync_playwright
-from report.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report
-from support import MODELS
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on PATH")

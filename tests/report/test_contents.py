@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report, report_of
+from helpers.support import MODELS, command, run
 from plotly.offline import get_plotlyjs
-from report.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report, report_of
-from support import MODELS, command, run
 
 from spdsl.report.frame import Chart, Section, compact, document
 from spdsl.report.markup import number, table

@@ -1,0 +1,55 @@
+"""Optima worked out without spdsl."""
+
+import math
+
+import highspy
+import numpy as np
+from scipy.optimize import linprog
+
+
+def binomial_price(call, steps=4, spot=95, strike=100, volatility=0.35, interest=0.07):
+    """The Cox-Ross-Rubinstein formula: the discounted payoff under risk-neutral probabilities."""
+    up = math.exp(volatility)
+    chance = (math.exp(interest) - 1 / up) / (up - 1 / up)
+    sign = 1 if call else -1
+    payoffs = (max(sign * (spot * up ** (2 * k - steps) - strike), 0) for k in range(steps + 1))
+    weights = (math.comb(steps, k) * chance**k * (1 - chance) ** (steps - k) for k in range(steps + 1))
+    return math.exp(-interest * steps) * sum(map(math.prod, zip(weights, payoffs, strict=True)))
+
+
+def park_miller(seed):
+    """Uniform numbers, by the defining product rather than the model's 32-bit rearrangement."""
+    modulus = 2**31 - 1
+    while True:
+        seed = seed * 48271 % modulus
+        yield seed / modulus
+
+
+def pension_rate(samples=500, seed=2024, cover=1.3, tail=0):
+    # Per scenario: the economy, four assets and the liability, each from twelve uniform numbers.
+    uniforms = np.fromiter(park_miller(seed), float, samples * 6 * 12)
+    normals = uniforms.reshape(samples, 6, 12).sum(axis=2) - 6
+    economy, own, members = normals[:, :1], normals[:, 1:5], normals[:, 5]
+    growth = [1.02, 1.04, 1.06, 1.08] + economy * [0, 0.01, 0.05, 0.14] + own * [0.005, 0.02, 0.05, 0.06]
+    needed = cover * 675 * (1 + 0.02 * economy[:, 0] + 0.005 * members)
+
+    # The least total investment; the rate follows from it.
+    if tail:
+        # Columns: the investments, the value at risk, and each scenario's excess over it.
+        excess = np.hstack([-growth, -np.ones((samples, 1)), -np.eye(samples)])
+        mean = np.r_[np.zeros(4), 1, np.full(samples, 1 / (samples * tail))]
+        bounds = [(0, None)] * 4 + [(None, None)] + [(0, None)] * samples
+        cost = np.r_[np.ones(4), np.zeros(samples + 1)]
+        result = linprog(cost, np.vstack([excess, mean]), np.r_[-needed, 0], bounds=bounds)
+    else:
+        result = linprog(np.ones(4), -growth, -needed)
+    return (result.fun - 850 + 22) / 210
+
+
+def optimum_by_highs(path):
+    solver = highspy.Highs()
+    solver.silent()
+    assert solver.readModel(str(path)) != highspy.HighsStatus.kError
+    solver.setOptionValue("mip_rel_gap", 0)
+    solver.run()
+    return solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
