@@ -14,11 +14,9 @@ from spdsl.solve.choose import solve_staged
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
 from spdsl.tree.laws import Process
-from spdsl.tree.sampling import Scheme, generator, is_random, sampled_tree
+from spdsl.tree.sampling import Scheme, Stream, generator, is_random, sampled_tree
 
 _BATCHES = 20
-# Each use of random numbers has a stream of its own.
-_CANDIDATE, _REPLICATION, _EVALUATION = range(1, 4)
 
 
 @dataclass(frozen=True)
@@ -52,20 +50,22 @@ def assess(staged: StagedProgram, process: Process, design: Design, settings: Se
             "sampling gives no valid bounds for a problem with global constraints, chance constraints or risk measures"
         )
     sampler = _Sampler(process, design, settings)
-    candidate = sampler.solve(staged, design.samples, "the candidate's sample", _CANDIDATE)
+    candidate = sampler.solve(staged, design.samples, "the candidate's sample", Stream.CANDIDATE)
     label = staged.program.variables.label
     plan = {label(variable): value for variable, value in candidate.first_stage.items()}
     replications = range(design.replications)
-    optima = [sampler.solve(staged, design.samples, f"replication {k + 1}", _REPLICATION, k) for k in replications]
+    optima = [
+        sampler.solve(staged, design.samples, f"replication {k + 1}", Stream.REPLICATIONS, k) for k in replications
+    ]
     # A solve that stopped at a gap counts at its bound, which keeps the estimate on the safe side.
     bounds = [optimum.bound or 0.0 for optimum in optima]
     quality = Quality(design, staged.maximize, plan, Estimate.of(bounds, design.confidence))
     if any(map(is_random, process[2:])):
         return quality
     held, sign = with_plan(staged, candidate), -1 if staged.maximize else 1
-    gaps = [sign * (sampler.value(held, design.samples, _REPLICATION, k) - bounds[k]) for k in replications]
+    gaps = [sign * (sampler.value(held, design.samples, Stream.REPLICATIONS, k) - bounds[k]) for k in replications]
     batch = math.ceil(design.evaluations / _BATCHES)
-    values = [sampler.value(held, batch, _EVALUATION, k) for k in range(_BATCHES)]
+    values = [sampler.value(held, batch, Stream.EVALUATIONS, k) for k in range(_BATCHES)]
     gap = Estimate.of([max(gap, 0.0) for gap in gaps], design.confidence, one_sided=True)
     return replace(quality, value=Estimate.of(values, design.confidence), gap=gap)
 
@@ -76,23 +76,23 @@ class _Sampler:
     design: Design
     settings: Settings
 
-    def _solved(self, staged: StagedProgram, count: int, *stream: int) -> Solution:
+    def _solved(self, staged: StagedProgram, count: int, stream: Stream, *parts: int) -> Solution:
         branches = [count] * (len(self.process) - 1)
-        tree = sampled_tree(self.process, branches, self.design.scheme, generator(self.design.seed, *stream))
+        tree = sampled_tree(self.process, branches, self.design.scheme, generator(self.design.seed, stream, *parts))
         solution = solve_staged(staged, tree, self.settings.restarted())
         if solution.interrupted:
             raise KeyboardInterrupt
         return solution
 
-    def solve(self, staged: StagedProgram, count: int, what: str, *stream: int) -> Solution:
-        solution = self._solved(staged, count, *stream)
+    def solve(self, staged: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> Solution:
+        solution = self._solved(staged, count, stream, *parts)
         if solution.decisions is None or solution.bound is None:
             state = "not solved within the limit" if solution.status is Status.LIMIT else solution.status
             raise ModelError(f"the problem on {what} is {state}")
         return solution
 
-    def value(self, held: StagedProgram, count: int, *stream: int) -> float:
-        solution = self._solved(held, count, *stream)
+    def value(self, held: StagedProgram, count: int, stream: Stream, *parts: int) -> float:
+        solution = self._solved(held, count, stream, *parts)
         if solution.status is Status.INFEASIBLE:
             return -math.inf if held.maximize else math.inf
         if solution.objective is None:

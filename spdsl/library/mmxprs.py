@@ -105,7 +105,12 @@ _setting(
     "Seconds, once there is an integer solution.",
     lambda seconds: {"patience": seconds},
 )
-_setting("xprs_miprelstop", 1e-6, "The relative gap at which a search stops.", lambda gap: {"gap": max(gap, 0.0)})
+_setting(
+    "xprs_miprelstop",
+    1e-6,
+    "The relative gap at which a search stops.",
+    lambda gap: {"gap": max(gap, 0.0), "gap_is_given": True},
+)
 _setting(
     "xprs_mipabsstop",
     0.0,

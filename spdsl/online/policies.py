@@ -21,10 +21,9 @@ from spdsl.solve.policy.stages import states_of
 from spdsl.solve.settings import Settings
 from spdsl.tree.factored import FactoredTree
 from spdsl.tree.laws import Law, Process
-from spdsl.tree.sampling import Scheme, generator, sampled_tree
+from spdsl.tree.sampling import Scheme, Stream, generator, sampled_tree
 
 POLICIES = ("oso", "ce", "myopic", "hindsight", "sddp")
-_FUTURES_STREAM, _TRAINING_STREAM = 7, 8
 _TRAINING_OUTCOMES = 100
 
 
@@ -53,7 +52,7 @@ def prepare(policy: Policy, staged: StagedProgram, process: Process, settings: S
     """SDDP is trained in one process, so that its cuts depend on the seed alone."""
     if policy.kind != "sddp":
         return
-    random = generator(settings.seed, _TRAINING_STREAM)
+    random = generator(settings.seed, Stream.TRAINING_OUTCOMES)
     sampled = sampled_tree(process, [_TRAINING_OUTCOMES] * (len(process) - 1), Scheme.LATIN_HYPERCUBE, random)
     assert isinstance(sampled, FactoredTree)
     stages = []
@@ -91,7 +90,9 @@ class Loop:
         policy, paths = self._policy, self.core.paths
         first, last = paths.starts[self.stage : self.stage + 2]
         if policy.kind == "oso":
-            futures = paths.draw(policy.samples, generator(self._seed, _FUTURES_STREAM, self._number, self.stage))
+            futures = paths.draw(
+                policy.samples, generator(self._seed, Stream.LOOKAHEAD_FUTURES, self._number, self.stage)
+            )
         else:
             futures = self._means.copy()
         futures[:, :first], futures[:, first:last] = self.observed[:first], values

@@ -18,9 +18,8 @@ from spdsl.online.policies import Loop, Policy, prepare
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.workers import open_workers
 from spdsl.tree.laws import Process
-from spdsl.tree.sampling import generator
+from spdsl.tree.sampling import Stream, generator
 
-_PATHS_STREAM = 6
 _PATHS_PER_WORKER = 8
 
 
@@ -41,7 +40,7 @@ class Simulator:
         self._core, self._policies, self._settings = core, policies, settings
 
     def trials(self, number: int) -> dict[str, Trial]:
-        path = self._core.paths.draw(1, generator(self._settings.seed, _PATHS_STREAM, number))[0]
+        path = self._core.paths.draw(1, generator(self._settings.seed, Stream.SIMULATED_PATHS, number))[0]
         return {name: self.follow(policy, path, number)[0] for name, policy in self._policies.items()}
 
     def follow(self, policy: Policy, path: Floats, number: int) -> tuple[Trial, Floats]:

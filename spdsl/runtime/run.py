@@ -254,6 +254,7 @@ class Run:
             algorithm=self.options.algorithm or algorithm or settings.algorithm,
             verbose=options.verbose or settings.verbose,
             gap=settings.gap if options.gap is None else options.gap,
+            gap_is_given=settings.gap_is_given or options.gap is not None,
             time_limit=settings.time_limit if options.time_limit is None else options.time_limit,
         )
 

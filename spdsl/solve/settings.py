@@ -39,6 +39,8 @@ class Settings:
     method: str = "auto"
     # Tighter than HiGHS's 1e-4, which can swamp the difference between two solves.
     gap: float = 1e-6
+    # A method may have a default of its own, which a gap that the user asks for replaces.
+    gap_is_given: bool = False
     absolute_gap: float = 1e-9
     time_limit: float = math.inf
     # Stops the search only once it has an integer solution.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from enum import StrEnum
+from enum import IntEnum, StrEnum, auto
 from itertools import accumulate
 
 import numpy as np
@@ -26,9 +26,23 @@ class Scheme(StrEnum):
     QUANTILES = "quantile"
 
 
-def generator(seed: int, *stream: int) -> np.random.Generator:
-    """Streams of one seed are independent, and do not depend on the order in which they are used."""
-    return np.random.default_rng([seed % 2**64, *stream])
+class Stream(IntEnum):
+    """Each use of random numbers. A seed's results depend on this order, so a new use goes last."""
+
+    CANDIDATE = auto()
+    REPLICATIONS = auto()
+    EVALUATIONS = auto()
+    TRAINING_PATHS = auto()
+    STARTING_SAMPLE = auto()
+    SIMULATED_PATHS = auto()
+    LOOKAHEAD_FUTURES = auto()
+    TRAINING_OUTCOMES = auto()
+
+
+def generator(seed: int, stream: Stream | None = None, *parts: int) -> np.random.Generator:
+    """Streams of one seed, and their numbered parts, are independent, and do not depend on the order in which they
+    are used. With no stream it is the model's own."""
+    return np.random.default_rng([seed % 2**64, *([] if stream is None else [int(stream)]), *parts])
 
 
 def draw(laws: Sequence[AnyLaw], count: int, scheme: Scheme, random: np.random.Generator, groups: int = 1) -> Floats:

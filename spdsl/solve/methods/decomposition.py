@@ -36,14 +36,13 @@ from spdsl.tree.factored import FactoredTree
 from spdsl.tree.laws import product
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import Level, ScenarioTree, Tree
-from spdsl.tree.sampling import generator
+from spdsl.tree.sampling import Stream, generator
 
 _MOST_ENUMERATED = 1_100_000
 _BOX = 1e4
 _MOST_GROUPS = 100
 _MOST_TRAINING = 200
 _MANY_SCENARIOS, _SAMPLED_SHARE, _STEP_FROM_SAMPLE = 20_000, 30, 0.003
-_SAMPLE_STREAM = 5
 
 
 def can_enumerate(staged: StagedProgram, tree: ScenarioTree) -> bool:
@@ -119,7 +118,7 @@ class Decomposition:
         """The relaxed optimum of a sample of the scenarios: cheap, and close to that of them all."""
         probabilities, search = self.outcomes.conditional[1], self.search
         count = len(probabilities) // _SAMPLED_SHARE
-        cases = generator(self.settings.seed, _SAMPLE_STREAM).choice(
+        cases = generator(self.settings.seed, Stream.STARTING_SAMPLE).choice(
             len(probabilities), count, p=probabilities / probabilities.sum()
         )
         equal, groups = np.full(count, probabilities.sum() / count), scenario_groups(count, _MOST_GROUPS)

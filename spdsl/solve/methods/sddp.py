@@ -16,14 +16,12 @@ from spdsl.numeric import Floats, Ints, sum_by
 from spdsl.solve.policy.master import Proposal
 from spdsl.solve.policy.passes import Frontier, Layer, Passes
 from spdsl.solve.policy.search import Search
-from spdsl.solve.settings import Settings
-from spdsl.tree.sampling import generator
+from spdsl.tree.sampling import Stream, generator
 
 _TRAINING_PATHS = 8
 _MOST_CUTS_PER_PASS = 150
 _SIMULATED_PATHS, _HURRIED_PATHS = 2000, 200
 _TARGET_GAP = 0.01
-_SDDP_STREAM = 4
 
 
 class Simulation(NamedTuple):
@@ -42,7 +40,7 @@ class Nested:
     def __init__(self, passes: Passes, search: Search) -> None:
         self.passes = passes
         self._search = search
-        self._random = generator(search.settings.seed, _SDDP_STREAM)
+        self._random = generator(search.settings.seed, Stream.TRAINING_PATHS)
         self.simulation: Simulation | None = None
         self._latest: Proposal | None = None
 
@@ -129,7 +127,7 @@ class Nested:
     def solve_approximately(self) -> None:
         """Stops once the whole confidence interval is within the gap of the bound, or the bound stands still."""
         search, gap = self._search, self._search.settings.gap
-        target, iterations = _TARGET_GAP if gap == Settings.gap else gap, 10
+        target, iterations = gap if search.settings.gap_is_given else _TARGET_GAP, 10
         while True:
             has_stalled = self.train(patience=20, progress=1e-6, most=iterations)
             cost = self.simulate(_SIMULATED_PATHS).cost
