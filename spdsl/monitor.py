@@ -24,16 +24,20 @@ class SolveSummary:
     solver_seconds: float
     # Where the objective is estimated by simulation: half its 95% confidence interval.
     halfwidth: float | None = None
+    # The part of the objective that no decision changes.
+    constant: float = 0.0
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.constant)
 
 
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
+def relative_gap(objective: float | None, bound: float | None, constant: float = 0.0) -> float | None:
+    """A constant in the objective does not make it smaller."""
     if objective is None or bound is None:
         return None
-    return abs(objective - bound) / max(abs(objective), 1e-9)
+    size = min(abs(objective), abs(objective - constant)) or abs(objective - bound)
+    return abs(objective - bound) / size if size else 0.0
 
 
 class Monitor:

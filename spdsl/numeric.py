@@ -12,6 +12,9 @@ Number = TypeVar("Number", bound=np.generic)
 
 # As in Xpress and HiGHS, a bound this large means that there is none.
 INFINITE_BOUND = 1e20
+# The relative error of a sum of many doubles, with some room to spare.
+ROUNDING = 1e-13
+_NEARLY_WHOLE = 1e-9
 
 
 def with_infinities(bounds: Floats) -> Floats:
@@ -19,10 +22,18 @@ def with_infinities(bounds: Floats) -> Floats:
 
 
 def snapped(values: Floats) -> Floats:
-    """Models test `getsol(x) = 1` directly, so rounding noise around whole numbers is removed."""
+    """Models test `getsol(x) = 1` directly, so rounding noise around whole numbers is removed.
+
+    What is noise around 0 depends on the units, and is left to those who know them.
+    """
     whole = np.round(values) + 0.0
     with np.errstate(invalid="ignore"):
-        return np.where(np.abs(values - whole) <= 1e-9, whole, values)
+        return np.where((np.abs(values - whole) <= _NEARLY_WHOLE) & (whole != 0), whole, values + 0.0)
+
+
+def without_noise(totals: Floats, sizes: Floats) -> Floats:
+    """Sums that are 0 but for rounding become 0. `sizes` are the sums of their terms' absolute values."""
+    return np.where(np.abs(totals) < ROUNDING * sizes, 0.0, totals)
 
 
 def starts_of(lengths: Ints | list[int]) -> Ints:
@@ -37,10 +48,30 @@ def owners_of(starts: Ints) -> Ints:
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
 
 
-def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+def sum_by(groups: Ints, values: Floats | Flags, count: int) -> Floats:
     """Totals of `values` along its first axis, for each group 0..count-1."""
     if values.ndim == 1:
         return np.bincount(groups, values, count).astype(np.float64, copy=False)
     totals = np.zeros((count, values.shape[1]))
     np.add.at(totals, groups, values)
+    return totals
+
+
+def max_by(groups: Ints, values: Floats, count: int, least: float = 0.0) -> Floats:
+    largest = np.full(count, least)
+    np.maximum.at(largest, groups, values)
+    return largest
+
+
+def min_by(groups: Ints, values: Floats, count: int) -> Floats:
+    smallest = np.full(count, np.inf)
+    np.minimum.at(smallest, groups, values)
+    return smallest
+
+
+def run_sums(table: Floats, starts: Ints) -> Floats:
+    """In each row of a table, the totals of consecutive runs of its columns."""
+    totals, is_filled = np.zeros((len(table), len(starts) - 1)), starts[1:] > starts[:-1]
+    if is_filled.any():
+        totals[:, is_filled] = np.add.reduceat(table, starts[:-1][is_filled], axis=1)
     return totals

@@ -13,6 +13,7 @@ from spdsl.solve.settings import Settings, Status
 
 # A model that meets more than this many is solving such problems on purpose.
 _MOST_DIAGNOSES = 10
+_CLOSER_NUMBERS = "choose units that bring the numbers closer in size, or try another --method or --solver"
 
 
 def simulation_caveat(result: Result) -> str:
@@ -41,14 +42,14 @@ class Advisor:
             self._monitor.report(warning)
         if solution.halfwidth is not None:
             self._monitor.warn(simulation_caveat(result))
-        if solution.status is Status.LIMIT:
+        if solution.decisions is None and solution.missing:
+            self._monitor.warn(f"no solution was found: {solution.missing}", hint=_CLOSER_NUMBERS)
+        elif solution.status is Status.LIMIT:
             found = "the best solution found is not proven optimal" if solution.decisions else "no solution was found"
             self._monitor.warn(f"the solve stopped at a limit; {found}")
-        elif solution.status is Status.APPROXIMATE and solution.halfwidth is None:
-            self._monitor.warn(
-                "the result is approximate: the optimum lies between it and the bound",
-                hint=f"the bound is {solution.bound}",
-            )
+        elif solution.status is Status.APPROXIMATE and solution.missing:
+            between = None if solution.bound is None else f"the optimum lies between it and {solution.bound:.10g}"
+            self._monitor.warn(f"the result is approximate: {solution.missing}", hint=between or _CLOSER_NUMBERS)
         elif solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             warning = Diagnostic(f"the problem is {solution.status}; its results read as 0", severity="warning")
             ends = open_ends(result.counterpart) if result.counterpart and solution.status is Status.INFEASIBLE else []

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from spdsl.expand.blocks import SENSES, Expectation, StagedProgram, row_bounds
 from spdsl.expand.layout import Layout
-from spdsl.expand.matrix import Extension, Matrix
+from spdsl.expand.matrix import Extension, Matrix, Squares
 from spdsl.expand.quadratic import expand_products
 from spdsl.ir.random import Coefficient, Random
 from spdsl.numeric import Floats, Ints, Number, starts_of
@@ -26,15 +26,27 @@ class Expansion:
     matrix: Matrix
     layout: Layout
     evaluator: Evaluator
+    # Whether any row reaches across the branches of the tree.
+    is_tied: bool
+
+
+def objective_over(staged: StagedProgram, tree: Tree) -> tuple[Floats, Squares | None]:
+    """The costs and the squares, weighted by this tree's probabilities."""
+    return _objective(Layout(staged, tree), Evaluator(tree, staged.stage_of))
+
+
+def _objective(layout: Layout, evaluator: Evaluator) -> tuple[Floats, Squares | None]:
+    staged, cost = layout.staged, np.zeros(layout.column_starts[-1])
+    for columns, weights in _weighted_terms(staged.objective, layout, evaluator):
+        cost[columns] = weights
+    return cost, expand_products(staged.quadratic, layout, evaluator) if staged.quadratic else None
 
 
 def expand(staged: StagedProgram, tree: Tree, linked: bool = False) -> Expansion:
     layout, evaluator = Layout(staged, tree), Evaluator(tree, staged.stage_of)
     blocks = list(enumerate(staged.blocks))
     nodes = tree.node_counts
-    cost = np.zeros(layout.column_starts[-1])
-    for columns, weights in _weighted_terms(staged.objective, layout, evaluator):
-        cost[columns] = weights
+    cost, squares = _objective(layout, evaluator)
     row_lower, row_upper = row_bounds(
         np.concatenate([np.tile(block.senses, nodes[stage]) for stage, block in blocks]),
         _joined([block.rhs.by_node(evaluator, stage) for stage, block in blocks]),
@@ -51,14 +63,14 @@ def expand(staged: StagedProgram, tree: Tree, linked: bool = False) -> Expansion
         values=_joined([block.coefficients.by_node(evaluator, stage) for stage, block in blocks]),
         row_lower=row_lower,
         row_upper=row_upper,
-        squares=expand_products(staged.quadratic, layout, evaluator) if staged.quadratic else None,
+        squares=squares,
     )
     extension = Extension(matrix)
     for row in staged.global_rows:
         _add_global_row(extension, row, layout, evaluator)
     if linked:
         _link_scenarios(extension, layout)
-    return Expansion(extension.finish(), layout, evaluator)
+    return Expansion(extension.finish(), layout, evaluator, linked or bool(staged.global_rows))
 
 
 def _joined(tables: list[NDArray[Number]]) -> NDArray[Number]:

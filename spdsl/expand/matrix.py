@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spdsl.numeric import Flags, Floats, Ints, owners_of, sum_by
+from spdsl.numeric import Flags, Floats, Ints, owners_of, starts_of, sum_by, without_noise
+
+# Bounds that cross by less than this share are taken to meet: they are one number, computed or typed in two ways.
+_CROSSED = 1e-9
+_LEAST_BOUND = 1e-3
 
 
 @dataclass
@@ -19,14 +24,21 @@ class Squares:
     columns: Ints
     values: Floats
 
+    @cached_property
+    def owners(self) -> Ints:
+        return owners_of(self.starts)
+
     def levels(self, point: Floats) -> Floats:
-        return sum_by(owners_of(self.starts), self.values * point[self.columns], len(self.weights))
+        return sum_by(self.owners, self.values * point[self.columns], len(self.weights))
 
     def hessian(self, width: int) -> Any:
         from scipy import sparse
 
         axes = sparse.csr_array((self.values, self.columns, self.starts), (len(self.weights), width))
         return axes.T @ sparse.diags_array(2 * self.weights) @ axes
+
+    def gradient(self, point: Floats) -> Floats:
+        return sum_by(self.columns, self.values * (2 * self.weights * self.levels(point))[self.owners], len(point))
 
 
 @dataclass
@@ -57,29 +69,70 @@ class Matrix:
     def height(self) -> int:
         return len(self.row_lower)
 
+    @cached_property
+    def owners(self) -> Ints:
+        """The row of each entry."""
+        return owners_of(self.starts)
+
+    @property
+    def sign(self) -> float:
+        """Times this, the objective is to be minimized."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.squares is None and not self.cones
+
+    def curved_part(self, point: Floats) -> float:
+        return self.sign * float(self.squares.weights @ self.squares.levels(point) ** 2) if self.squares else 0.0
+
     def objective(self, point: Floats) -> float:
-        curved = float(self.squares.weights @ self.squares.levels(point) ** 2) if self.squares else 0.0
-        return float(self.cost @ point) + self.offset + (-curved if self.maximize else curved)
+        return float(self.cost @ point) + self.offset + self.curved_part(point)
+
+    def gradient(self, point: Floats) -> Floats:
+        return self.cost + self.sign * self.squares.gradient(point) if self.squares else self.cost
 
     def activity(self, point: Floats) -> Floats:
-        return sum_by(owners_of(self.starts), self.values * point[self.columns], self.height)
+        return sum_by(self.owners, self.values * point[self.columns], self.height)
 
-    def reduced_costs(self, row_duals: Floats) -> Floats:
-        return self.cost - sum_by(self.columns, self.values * row_duals[owners_of(self.starts)], self.width)
+    def reduced_costs(self, row_duals: Floats, point: Floats | None = None) -> Floats:
+        """A quadratic objective needs the point."""
+        cost = self.cost if point is None else self.gradient(point)
+        priced = self.values * row_duals[self.owners]
+        sizes = np.abs(cost) + sum_by(self.columns, np.abs(priced), self.width)
+        return without_noise(cost - sum_by(self.columns, priced, self.width), sizes)
 
     def relaxed(self) -> Matrix:
         return replace(self, integer=np.zeros(self.width, bool))
 
-    def is_plainly_infeasible(self, tolerance: float = 1e-7) -> bool:
+    def is_plainly_infeasible(self) -> bool:
         """Whether some bound, of a column or a row, cannot be met by any number."""
         lower, upper = np.concatenate([self.lower, self.row_lower]), np.concatenate([self.upper, self.row_upper])
-        return bool(((lower > upper + tolerance) | np.isposinf(lower) | np.isneginf(upper)).any())
+        return bool(cannot_be_met(lower, upper).any())
+
+    def holding(self, is_held: Flags, point: Floats) -> Matrix:
+        """Some columns keep their values in `point`. They stay, and their entries too."""
+        lower, upper = (np.where(is_held, point, bounds) for bounds in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, integer=self.integer & ~is_held)
 
     def holding_integers(self, point: Floats) -> Matrix:
-        """The LP that is left when the integer columns keep their values in `point`."""
-        whole = np.round(point)
-        lower, upper = (np.where(self.integer, whole, bounds) for bounds in (self.lower, self.upper))
-        return replace(self.relaxed(), lower=lower, upper=upper)
+        """The continuous problem that is left when the integer columns keep their values in `point`."""
+        return self.holding(self.integer, np.round(point) + 0.0)
+
+    def only_entries(self, is_kept: Flags) -> Matrix:
+        starts = starts_of(np.bincount(self.owners[is_kept], minlength=self.height))
+        return replace(self, starts=starts, columns=self.columns[is_kept], values=self.values[is_kept])
+
+    def with_entries(self, rows: Ints, columns: Ints, values: Floats) -> Matrix:
+        """With more entries, each last in its row."""
+        owners = np.concatenate([self.owners, rows])
+        order = np.argsort(owners, kind="stable")
+        return replace(
+            self,
+            starts=starts_of(np.bincount(owners, minlength=self.height)),
+            columns=np.concatenate([self.columns, columns])[order],
+            values=np.concatenate([self.values, values])[order],
+        )
 
     def without_curvature(self) -> Matrix:
         """The linear problem over the directions in which the squares do not change."""
@@ -98,6 +151,12 @@ class Matrix:
 
     def without_objective(self) -> Matrix:
         return replace(self, cost=np.zeros(self.width), offset=0.0, squares=None)
+
+
+def cannot_be_met(lower: Floats, upper: Floats) -> Flags:
+    with np.errstate(invalid="ignore"):
+        is_crossed = lower - upper > _CROSSED * np.maximum(np.abs(upper), _LEAST_BOUND)
+    return is_crossed | np.isposinf(lower) | np.isneginf(upper)
 
 
 class Extension:
@@ -130,7 +189,10 @@ class Extension:
         count, length = columns.shape
         entries = np.broadcast_to(np.asarray(values, float), columns.shape).ravel()
         bounds = np.full(count, lower, float), np.full(count, upper, float)
-        self._rows.append((np.full(count, length), columns.ravel(), entries, *bounds))
+        self.add_compressed(np.full(count, length), columns.ravel(), entries, *bounds)
+
+    def add_compressed(self, lengths: Ints, columns: Ints, values: Floats, lower: Floats, upper: Floats) -> None:
+        self._rows.append((lengths, columns, values, lower, upper))
 
     def finish(self) -> Matrix:
         matrix = self._matrix

@@ -14,7 +14,10 @@ from spdsl.numeric import Floats, Ints, starts_of
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.memory import require_memory
 
-_ROUNDING = 1e-10
+# The error of a computed curvature, for each variable of its group, as a share of the largest.
+_ROUNDING = 1e-15
+# A singular matrix that was written out to ten digits can curve the wrong way by this share.
+_NEARLY_CONVEX = 1e-10
 
 
 def expand_products(products: Products, layout: Layout, evaluator: Evaluator) -> Squares | None:
@@ -22,12 +25,17 @@ def expand_products(products: Products, layout: Layout, evaluator: Evaluator) ->
     sign = -1.0 if layout.staged.maximize else 1.0
     weights, lengths, columns, values = [], [], [], []
     for stage, members, hessians in _groups(products, layout, evaluator):
-        curvatures, axes = np.linalg.eigh(sign * hessians)
-        noise = _ROUNDING * np.abs(curvatures).max(axis=-1, keepdims=True)
-        if (curvatures < -noise).any():
-            node, group, _ = np.argwhere(curvatures < -noise)[0]
+        # In these units every variable counts alike, so a curvature is small only where it is nearly cancelled.
+        diagonal = np.abs(np.diagonal(hessians, axis1=-2, axis2=-1))
+        units = np.sqrt(np.where(diagonal > 0, diagonal, np.abs(hessians).max(axis=-1)))
+        units[units == 0] = 1
+        curvatures, axes = np.linalg.eigh(sign * hessians / units[..., None] / units[..., None, :])
+        axes *= units[..., None]
+        largest = np.abs(curvatures).max(axis=-1, keepdims=True)
+        if (curvatures < -_NEARLY_CONVEX * largest).any():
+            node, group, _ = np.argwhere(curvatures < -_NEARLY_CONVEX * largest)[0]
             raise _not_convex(layout, members[group], stage, int(node))
-        node, group, axis = np.nonzero(curvatures > noise)
+        node, group, axis = np.nonzero(curvatures > _ROUNDING * members.shape[1] * largest)
         weights.append(curvatures[node, group, axis])
         lengths.append(np.full(len(node), members.shape[1]))
         columns.append(layout.columns_at(stage, members.ravel()).reshape(-1, *members.shape)[node, group].ravel())

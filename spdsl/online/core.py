@@ -10,11 +10,10 @@ from spdsl.errors import ModelError
 from spdsl.expand.blocks import StagedProgram, row_bounds
 from spdsl.expand.entries import Entries
 from spdsl.ir.linear import Linear
-from spdsl.numeric import Floats, Ints, owners_of, starts_of, sum_by
+from spdsl.numeric import Floats, Ints, owners_of, starts_of
 from spdsl.online.process import Formulas, Paths
+from spdsl.solve.feasibility import Misses, are_broken, misses
 from spdsl.tree.laws import Process
-
-_TOLERANCE = 1e-6
 
 
 class Numbers(NamedTuple):
@@ -104,10 +103,14 @@ class Core:
         """Whether a stage's rows hold on the first path."""
         first, last = self.row_starts[stage : stage + 2]
         entries = slice(self.starts[first], self.starts[last])
-        terms = numbers.values[0, entries] * decisions[self.columns[entries]]
-        activity = sum_by(self.rows[entries] - first, terms, last - first)
-        lower, upper = row_bounds(self.senses[first:last], numbers.rhs[0, first:last])
-        return bool((np.maximum(lower - activity, activity - upper) <= _TOLERANCE + 1e-9 * np.abs(activity)).all())
+        columns, values = self.columns[entries], numbers.values[:1, entries]
+        starts, is_whole = self.starts[first : last + 1] - entries.start, self.integer[columns]
+        sides = row_bounds(self.senses[first:last], numbers.rhs[0, first:last])
+        found = misses(starts, values, decisions[columns][None], is_whole, *sides)
+        if not (found.excess > 0).any():
+            return True
+        own = self.rows[entries] - first, columns, np.abs(values[0]) * ~is_whole
+        return not are_broken(Misses(found.excess[0], found.sizes[0]), *own).any()
 
     def objective(self, path: Floats, decisions: Floats) -> float:
         numbers = self.numbers(path[None], self.stage_count)

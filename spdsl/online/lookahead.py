@@ -86,6 +86,8 @@ class Lookahead:
                 max(matrix.lower[column], value),
                 min(matrix.upper[column], value),
             )
+        if not self._solver.has_units:
+            self._solver.take_units_from(self._matrix(0, core.stage_count - 1, numbers, decided, False))
         answer = self._solver.solve(matrix)
         if answer and answer.point is not None:
             point[own] = self._tidied(answer.point, matrix, own)

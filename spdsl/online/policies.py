@@ -15,8 +15,7 @@ from spdsl.expand.blocks import StagedProgram
 from spdsl.numeric import Floats
 from spdsl.online.core import Core
 from spdsl.online.lookahead import Choice, FutureCost, Lookahead
-from spdsl.solve.choose import obstacle
-from spdsl.solve.methods.decomposition import Decomposition
+from spdsl.solve.methods import sddp
 from spdsl.solve.policy.stages import states_of
 from spdsl.solve.settings import Settings
 from spdsl.tree.factored import FactoredTree
@@ -61,14 +60,14 @@ def prepare(policy: Policy, staged: StagedProgram, process: Process, settings: S
         is_short = len(listed) == len(laws) and np.prod([float(len(law)) for law in listed]) <= _TRAINING_OUTCOMES
         stages.append(listed if is_short else sample)
     tree = FactoredTree(stages)
-    if reason := obstacle("sddp", staged, tree, settings):
+    if reason := sddp.obstacle(staged, tree, settings):
         raise ModelError(f"the policy sddp does not apply: {reason}", hint="leave it out of the policies")
     if any(mine is sample for mine, sample in zip(stages[1:], sampled.laws[1:], strict=True)):
         settings.monitor.note(
             f"sddp is trained on a sample of {_TRAINING_OUTCOMES} outcomes for each stage that has more"
         )
     settings.monitor.activity("training sddp")
-    cuts = Decomposition(staged, tree, replace(settings.restarted(), workers=1, scheduler=None)).trained_cuts()
+    cuts = sddp.trained_cuts(staged, tree, replace(settings.restarted(), workers=1, scheduler=None))
     policy.futures = list(map(FutureCost, states_of(staged), cuts))
 
 

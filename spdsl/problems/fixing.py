@@ -3,13 +3,14 @@ when that changes the answer."""
 
 from __future__ import annotations
 
+import numpy as np
+
 from spdsl.errors import listing
 from spdsl.ir.linear import COMPARISONS, Linear
 from spdsl.ir.program import Program
 from spdsl.monitor import Monitor
+from spdsl.solve.feasibility import are_outside
 from spdsl.solve.solution import Solution
-
-_TOLERANCE = 1e-6
 
 
 class SettledRows:
@@ -53,7 +54,7 @@ class SettledRows:
         for variable, value in self._program.fixed.items():
             lower, upper = domains.interval(variable)
             random = [bound.as_row() for bound in domains.random if bound.variable == variable]
-            if not lower - _TOLERANCE <= value <= upper + _TOLERANCE or any(violation(r, solution) for r in random):
+            if are_outside(*np.array([[value], [lower], [upper]])).any() or any(violation(r, solution) for r in random):
                 faults.append(f"the bounds of {self._program.variables.label(variable)}")
         if faults:
             self._monitor.warn(

@@ -16,7 +16,7 @@ from spdsl.ir.algebra import linear_text
 from spdsl.ir.linear import Linear, Relation, Term
 from spdsl.ir.variables import CONSTANT
 from spdsl.monitor import Monitor
-from spdsl.solve.methods.extensive import solve_any
+from spdsl.solve.checked import solve_matrix
 from spdsl.solve.settings import Answer, Settings, Status
 
 _MOST_LISTED = 8
@@ -25,7 +25,7 @@ _NOISE = 1e-7
 
 
 def _farthest(region: Region, direction: dict[int, float]) -> Answer:
-    answer = solve_any(region.matrix(direction), Settings())
+    answer = solve_matrix(region.matrix(direction), Settings())
     if answer.interrupted:
         raise KeyboardInterrupt
     return answer
@@ -34,7 +34,7 @@ def _farthest(region: Region, direction: dict[int, float]) -> Answer:
 def _holds_nominal(region: Region) -> bool:
     matrix, count = region.matrix({}), len(region.members)
     matrix.lower[:count] = matrix.upper[:count] = 0
-    return solve_any(matrix, Settings()).status is Status.OPTIMAL
+    return solve_matrix(matrix, Settings()).status is Status.OPTIMAL
 
 
 def check_set(counterpart: Counterpart, monitor: Monitor) -> None:

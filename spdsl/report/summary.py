@@ -77,9 +77,7 @@ def details_section(contents: Contents, catalogue: Catalogue | None) -> Section 
 
 
 def _has_gap(solution: Solution) -> bool:
-    if solution.objective is None or solution.bound is None:
-        return False
-    return abs(solution.objective - solution.bound) > _NEGLIGIBLE_GAP * max(1.0, abs(solution.objective))
+    return (relative_gap(solution.objective, solution.bound, solution.constant) or 0) > _NEGLIGIBLE_GAP
 
 
 def _caveats(solution: Solution) -> Iterator[Html]:
@@ -89,7 +87,7 @@ def _caveats(solution: Solution) -> Iterator[Html]:
         return
     distance = ""
     if _has_gap(solution) and solution.bound is not None:
-        gap = relative_gap(solution.objective, solution.bound)
+        gap = relative_gap(solution.objective, solution.bound, solution.constant)
         distance = f" No plan can do better than {number(solution.bound)}, a gap of {100 * (gap or 0):.3g}%."
     if solution.halfwidth is not None:
         yield notice(

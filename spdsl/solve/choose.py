@@ -1,96 +1,99 @@
-"""Chooses how to solve a recourse problem, from its shape. The thresholds come from tests/benchmarks."""
+"""Chooses a method from the problem's shape, puts its proposals to the verdict, and hands over if they fall short.
+
+The thresholds come from tests/benchmarks.
+"""
 
 from __future__ import annotations
 
-from itertools import pairwise
+from dataclasses import replace
 
 from spdsl.errors import ModelError, plural
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.layout import extensive_size
-from spdsl.solve.methods.extensive import solve_extensive
+from spdsl.solve.methods import extensive, method_named
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
-from spdsl.tree.factored import FactoredTree
+from spdsl.solve.verdict import judged
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
 
-# In entries of the extensive form. Below the first, it is always quickest.
+# In entries of the extensive form. Below the first it is always quickest, and from the second decomposition is.
 _SMALL, _LARGE = 15_000, 300_000
 _CHEAP_TO_CONFIRM = 500_000
+# In cells of the second stage, whose stored bases then solve most scenarios.
 _SMALL_RECOURSE = 2_000
-_FEW_INTEGER_STATES, _FEW_SCENARIOS = 12, 20
-_MOST_OUTCOMES = 50_000_000
+_FEW_INTEGER_STATES = 12
+# The least scenarios for which decomposition pays: with integer recourse, in two stages, and in more.
+_INTEGER_SCENARIOS, _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 100, 500
 
 
 def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool = False) -> Solution:
-    method = _automatic(staged, tree, settings) if settings.method == "auto" else settings.method
-    if method == "extensive":
-        return solve_extensive(staged, tree, settings, by_scenario)
-    reason = "the model asks for an expansion by scenario" if by_scenario else obstacle(method, staged, tree, settings)
+    name = _automatic(staged, tree, settings) if settings.method == "auto" else settings.method
+    if name == "extensive":
+        return extensive.solve_extensive(staged, tree, settings, by_scenario)
+    method, best = method_named(name), None
+    reason = "the model asks for an expansion by scenario" if by_scenario else method.obstacle(staged, tree, settings)
     if reason is None:
-        from spdsl.solve.methods.decomposition import Decomposition
-        from spdsl.solve.policy.cuts import Inconclusive
-
-        settings.monitor.activity(f"solving {plural(tree.scenario_count, 'scenario')} by {method}")
-        decomposition = Decomposition(staged, tree, settings)
-        try:
-            solution = {"benders": decomposition.benders, "sddp": decomposition.sddp, "ph": decomposition.hedging}[
-                method
-            ]()
-        except Inconclusive as failure:
-            reason = str(failure)
-        else:
-            if solution.status is not Status.INFEASIBLE or solution.size.entries > _CHEAP_TO_CONFIRM:
-                return solution
-            # The box around the state could be to blame.
-            confirmed = solve_extensive(staged, tree, settings)
-            return solution if confirmed.status is Status.INFEASIBLE else confirmed
+        settings.monitor.activity(f"solving {plural(tree.scenario_count, 'scenario')} by {name}")
+        for proposal in method.solve(staged, tree, settings):
+            found = judged(proposal, settings)
+            if found.status is Status.INFEASIBLE and best is None:
+                return _confirmed(found, tree, settings)
+            best, reason = _better(best, found, settings), found.missing
+            if _is_final(proposal, found):
+                return best
+        if best and extensive.obstacle(staged, tree, settings):
+            return replace(best, missing=best.missing and f"{name} could not finish: {reason}")
     try:
         if settings.method != "auto":
-            settings.monitor.note(f"using the extensive form, as {method} does not apply: {reason}")
-        return solve_extensive(staged, tree, settings, by_scenario)
+            settings.monitor.note(
+                f"using the extensive form, as {name} {'fell short' if best else 'does not apply'}: {reason}"
+            )
+        return _better(best, extensive.solve_extensive(staged, tree, settings, by_scenario), settings)
     except ModelError as error:
-        if not fits(extensive_size(staged, tree.node_counts).bytes):
-            error.diagnostic.notes.append(f"{method} does not apply: {reason}")
+        if extensive.obstacle(staged, tree, settings):
+            error.diagnostic.notes.append(f"{name} does not apply: {reason}")
         raise
 
 
-def obstacle(method: str, staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
-    """Why a method cannot solve this problem as it stands, if it cannot."""
-    from spdsl.solve.methods.decomposition import can_enumerate
-    from spdsl.solve.policy.graph import dependence
-    from spdsl.solve.policy.stages import states_of
+def _is_final(proposal: Solution, found: Solution) -> bool:
+    """Whether the verdict is all that the method set out to reach."""
+    if found.status is Status.OPTIMAL:
+        return True
+    is_accepted = (found.decisions is None) == (proposal.decisions is None)
+    return is_accepted and proposal.status is not Status.OPTIMAL and proposal.missing is None
 
-    blocks, counts = staged.blocks, tree.node_counts
-    general = {
-        "there is only one stage": len(blocks) == 1,
-        f"it runs on HiGHS, not on {settings.solver}": settings.solver.lower() != "highs",
-        "the objective is quadratic": staged.quadratic is not None,
-        "a global constraint, a chance constraint or a risk measure ties the scenarios together": bool(
-            staged.global_rows
-        ),
-        "there are ordered sets or semi-continuous variables": any(b.ordered_sets or b.disjunctions for b in blocks),
-        "a stage has too many outcomes to list": any(n > _MOST_OUTCOMES * m for m, n in pairwise(counts)),
-    }
-    if reason := next((reason for reason, applies in general.items() if applies), None):
-        return reason
-    if method != "ph" and any(block.integer.any() for block in blocks[1:]):
-        if method == "sddp" or len(blocks) > 2:
-            return "there are integer variables after the first stage"
-        if not blocks[0].integer[states_of(staged)[0]].all():
-            return "the integer recourse depends on continuous first-stage variables"
-    if method == "sddp":
-        return dependence(staged, tree)
-    return (
-        None
-        if can_enumerate(staged, tree) or not isinstance(tree, FactoredTree)
-        else "the tree is too large to enumerate"
-    )
+
+def _confirmed(infeasible: Solution, tree: ScenarioTree, settings: Settings) -> Solution:
+    """The master has been checked, but its feasibility cuts have not. Where it is cheap, the whole problem is."""
+    if infeasible.size.entries > _CHEAP_TO_CONFIRM:
+        return infeasible
+    whole = extensive.solve_extensive(infeasible.staged, tree, settings)
+    return infeasible if whole.status is Status.INFEASIBLE else whole
+
+
+def _better(old: Solution | None, new: Solution, settings: Settings) -> Solution:
+    """Of two verdicts on one problem: the better plan, with the tighter bound."""
+    if old is None or new.status in (Status.OPTIMAL, Status.UNBOUNDED):
+        return new
+    if new.status is Status.INFEASIBLE:
+        return new if old.decisions is None else old
+    sign = -1.0 if new.staged.maximize else 1.0
+    is_worse = new.objective is None or (old.objective is not None and sign * (new.objective - old.objective) > 0)
+    # A simulation can flatter an earlier policy that was trained on lower penalties.
+    is_simulated = new.halfwidth is not None
+    best = old if is_worse and old.objective is not None and not is_simulated else new
+    bounds = [sign * solution.bound for solution in (old, new) if solution.bound is not None]
+    status = Status.LIMIT if new.status is Status.LIMIT and new.missing is None else best.status
+    both = replace(best, status=status, bound=sign * max(bounds) if bounds else None, interrupted=new.interrupted)
+    return judged(both, settings)
 
 
 def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str:
     size, blocks = extensive_size(staged, tree.node_counts), staged.blocks
-    has_integer_recourse = len(blocks) == 2 and bool(blocks[1].integer.any()) and tree.scenario_count >= _FEW_SCENARIOS
+    has_integer_recourse = (
+        len(blocks) == 2 and bool(blocks[1].integer.any()) and tree.scenario_count >= _INTEGER_SCENARIOS
+    )
     if (
         settings.algorithm
         or len(blocks) == 1
@@ -105,7 +108,9 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
         if is_huge:
             return "benders" if dependence(staged, tree) and tree.is_small else "sddp"
         return (
-            "sddp" if size.entries >= _LARGE and tree.scenario_count >= 500 and not staged.is_discrete else "extensive"
+            "sddp"
+            if size.entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS and not staged.is_discrete
+            else "extensive"
         )
     states, second = len(states_of(staged)[0]), blocks[1]
     if has_integer_recourse:
@@ -116,5 +121,5 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
         and not (staged.objective.columns[costs.varying] >= blocks[0].width).any()
     )
     reuses_bases = is_fixed and second.height * second.width <= _SMALL_RECOURSE
-    suits = (reuses_bases or size.entries >= _LARGE) and tree.scenario_count >= max(100, states)
+    suits = (reuses_bases or size.entries >= _LARGE) and tree.scenario_count >= max(_TWO_STAGE_SCENARIOS, states)
     return "benders" if suits or is_huge else "extensive"

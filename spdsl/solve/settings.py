@@ -7,13 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spdsl.monitor import Monitor
 from spdsl.numeric import Floats, Ints
+from spdsl.solve import methods
 
 ALGORITHMS = ("dual", "primal", "barrier")
-METHODS = ("auto", "extensive", "benders", "sddp", "ph")
+METHODS = ("auto", *methods.MODULES)
+_STRICT_TOLERANCE = 1e-9
 
 
 class Status(StrEnum):
@@ -41,7 +43,7 @@ class Settings:
     gap: float = 1e-6
     # A method may have a default of its own, which a gap that the user asks for replaces.
     gap_is_given: bool = False
-    absolute_gap: float = 1e-9
+    absolute_gap: float = 0.0
     time_limit: float = math.inf
     # Stops the search only once it has an integer solution.
     patience: float = math.inf
@@ -53,6 +55,8 @@ class Settings:
     feasibility_tolerance: float = 1e-7
     optimality_tolerance: float = 1e-7
     threads: int | None = None
+    # For one of very many small searches, where the usual set-up and heuristics would take longer than the search.
+    is_lean: bool = False
     workers: int = 1
     scheduler: str | None = None
     seed: int = 0
@@ -74,6 +78,12 @@ class Settings:
     def restarted(self) -> Settings:
         return replace(self, started=perf_counter())
 
+    def strict(self) -> Settings:
+        """With the tightest tolerances at which solvers still work well."""
+        names = ("integer_tolerance", "feasibility_tolerance", "optimality_tolerance")
+        tolerances: dict[str, Any] = {name: min(getattr(self, name), _STRICT_TOLERANCE) for name in names}
+        return replace(self, **tolerances)
+
     def auxiliary(self) -> Settings:
         """For a solve in the service of another: same clock, nothing shown."""
         return replace(self, verbose=False, monitor=Monitor(), basis=None, incumbent=None)
@@ -81,7 +91,10 @@ class Settings:
 
 @dataclass
 class Answer:
-    """A back end's answer for a matrix. Duals are the objective's change per unit increase."""
+    """What is known of a matrix. Duals are the objective's change per unit increase.
+
+    From a back end all of it is a mere claim; from `solve_matrix` it has been checked.
+    """
 
     status: Status
     point: Floats | None = None
@@ -96,3 +109,5 @@ class Answer:
     iterations: int = 0
     # Where that is not the one asked for.
     solver: str | None = None
+    # In plain words, why the status is not better.
+    missing: str | None = None

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spdsl.errors import ModelError
-from spdsl.expand.blocks import SENSES, StagedProgram
+from spdsl.estimates import Estimate
+from spdsl.expand.blocks import SENSES, StagedProgram, row_bounds
 from spdsl.expand.layout import Size
 from spdsl.expand.matrix import Matrix
 from spdsl.expand.staging import variable_stage
 from spdsl.ir.linear import Factor, Linear
 from spdsl.ir.random import Coefficient
 from spdsl.ir.risk import LOWER, UPPER
-from spdsl.numeric import Flags, Floats, Ints, owners_of, snapped, sum_by
+from spdsl.numeric import Flags, Floats, Ints, run_sums, snapped
+from spdsl.solve.feasibility import Misses, are_broken, misses
 from spdsl.solve.settings import Answer, Basis, Status
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.nodes import Tree
@@ -27,7 +29,8 @@ if TYPE_CHECKING:
 
 _REMEMBERED = 64
 _QUICK_TO_EXPAND = 200_000
-_TOLERANCE = 1e-6
+# A slack below this share of its row's terms is rounding.
+_NO_SLACK = 1e-11
 
 
 @dataclass
@@ -53,9 +56,13 @@ class Solution:
     duals: Duals | None = None
     # Decomposition gives the duals of the first stage's rows and columns at most, and a way to find them all.
     first_duals: tuple[Floats, Floats] | None = None
-    find_duals: Callable[[], Duals | None] | None = None
+    find_duals: Callable[[Solution], Duals | None] | None = None
     # Where the tree is a simulated sample of the model's: half the 95% confidence interval of the objective.
     halfwidth: float | None = None
+    # The part of the objective that no decision changes.
+    constant: float = 0.0
+    # In plain words, why the status is not better.
+    missing: str | None = None
     interrupted: bool = False
     solver: str | None = None
     solver_seconds: float = 0.0
@@ -73,7 +80,7 @@ class Solution:
 
     def all_duals(self, only_if_quick: bool = False) -> Duals | None:
         if self.find_duals and not (only_if_quick and self.size.entries > _QUICK_TO_EXPAND):
-            self.duals, self.find_duals, self.first_duals = self.find_duals(), None, None
+            self.duals, self.find_duals, self.first_duals = self.find_duals(self), None, None
         return self.duals
 
     @cached_property
@@ -87,7 +94,7 @@ class Solution:
 
         if self.final is None or self.final[0].squares or self.final[0].cones:
             raise ModelError("sensitivity ranges need a linear objective and linear constraints")
-        return ranges_of(self.final[0], self.basis)
+        return ranges_of(self.final[0], self.final[1].point, self.basis)
 
     @cached_property
     def first_stage(self) -> dict[int, float]:
@@ -153,22 +160,46 @@ class Solution:
         """Right-hand side minus activity: a table of nodes by the block's rows."""
         block = self.staged.blocks[stage]
         terms = block.coefficients.by_node(self.evaluator, stage) * self.core_values(block.columns, stage)
-        activity = sum_by(owners_of(block.starts), terms.T, block.height).T
-        return snapped(block.rhs.by_node(self.evaluator, stage) - activity)
+        slacks = block.rhs.by_node(self.evaluator, stage) - run_sums(terms, block.starts)
+        return snapped(np.where(np.abs(slacks) <= _NO_SLACK * run_sums(np.abs(terms), block.starts), 0.0, slacks))
 
     def objective_by_scenario(self) -> tuple[int, Floats]:
         """The objective as it was solved, whatever has become of its name since."""
         stage, values = self.of_linear(self.staged.stated)
         return self.tree.stage_count - 1, self.tree.lift(values, stage, self.tree.stage_count - 1)
 
+    def simulated_halfwidth(self) -> float:
+        """Half the 95% interval of the objective's mean, where the scenarios are simulated paths."""
+        row = self.staged.objective.row
+        stage, values = self.of_linear(Linear(list(row.terms.items()), span=row.span))
+        return Estimate.of(self.tree.lift(values, stage, self.tree.stage_count - 1)).halfwidth
+
     def violations(self, row: Linear) -> tuple[int, Flags]:
-        """The nodes at which a row is broken by more than a solver's tolerance."""
-        stage, excess = self.of_linear(row)
+        """The nodes at which a row is broken, by the standard to which the problem's own rows are held."""
+        stage, terms = self.of_linear(row)[0], row.nonzero_terms()
+        coefficients, values = np.empty((2, self.tree.node_counts[stage], len(terms)))
+        for slot, (variable, coefficient) in enumerate(terms.items()):
+            own, decided = self.of_variable(variable)
+            coefficients[:, slot] = self.evaluator.at(coefficient, stage, row.span)
+            values[:, slot] = self.tree.lift(decided, own, stage)
+        sides = -self.evaluator.at(row.constant, stage, row.span)[:, None]
+        is_whole = np.array([self._is_whole(variable) for variable in terms], bool)
         if row.is_global:
-            stage, excess = 0, np.array([self.mean(stage, excess)])
-        sense = SENSES[row.relation]
-        size = max([1.0, *(np.abs(self.of_variable(variable)[1]).max() for variable in row.terms)])
-        return stage, (-sense * excess if sense else np.abs(excess)) > _TOLERANCE * size
+            weights = self.tree.levels[stage].probability
+            stage, sides, is_whole = 0, (weights @ sides)[None], np.tile(is_whole, len(weights))
+            coefficients, values = (weights[:, None] * coefficients).reshape(1, -1), values.reshape(1, -1)
+        limits = row_bounds(np.array([SENSES[row.relation]]), sides)
+        found = misses(np.array([0, len(is_whole)]), coefficients, values, is_whole, *limits)
+        nodes, slots = np.indices(values.shape).reshape(2, -1)
+        entries = nodes, slots, (np.abs(coefficients) * ~is_whole).ravel()
+        return stage, are_broken(Misses(found.excess[:, 0], found.sizes[:, 0]), *entries)
+
+    def _is_whole(self, variable: Factor) -> bool:
+        if isinstance(variable, tuple):
+            return False
+        if place := self.staged.places.get(variable):
+            return bool(self.staged.blocks[place[0]].integer[place[1]])
+        return variable in self.staged.program.domains.kinds and self.staged.fixed.get(variable, 0.0) % 1 == 0
 
     def probability_of(self, rows: list[Linear]) -> float:
         last = self.tree.stage_count - 1

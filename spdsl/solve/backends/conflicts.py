@@ -12,8 +12,11 @@ import numpy as np
 from spdsl.expand.matrix import Matrix
 from spdsl.numeric import Floats, Ints, owners_of
 from spdsl.solve.backends import highs
+from spdsl.solve.scaling import NARROW, sizes_of, units_of
 
 _NOISE = 1e-9
+# Tighter than the solve's, so that a conflict which that could only just see is plain here.
+_TOLERANCE = 1e-9
 
 
 class Member(NamedTuple):
@@ -36,7 +39,9 @@ class _Trials:
         self.matrix = matrix
         self.deadline = deadline
         self.is_decisive = True
-        self.solver = highs.new_solver({"presolve": "choose" if matrix.integer.any() else "off"})
+        self.solver = highs.new_solver(
+            {"presolve": "choose" if matrix.integer.any() else "off", "primal_feasibility_tolerance": _TOLERANCE}
+        )
         highs.load(self.solver, matrix)
 
     def status(self) -> highspy.HighsModelStatus:
@@ -87,7 +92,7 @@ def find_conflict(matrix: Matrix, seconds: float) -> Conflict | None:
     if conflict := _obvious(matrix):
         return conflict
     deadline = perf_counter() + seconds
-    matrix = matrix.without_objective()
+    matrix = units_of(matrix, sizes_of(matrix), NARROW).scaled(matrix).without_objective()
     relaxation = _Trials(matrix.relaxed(), deadline)
     status = relaxation.status()
     rows = np.arange(matrix.height)
@@ -141,6 +146,8 @@ def _restricted(matrix: Matrix, rows: Ints) -> tuple[Matrix, Ints]:
 
 def find_ray(matrix: Matrix, seconds: float) -> Floats | None:
     """A direction in which the objective improves for ever, with as little movement as possible."""
+    units = units_of(matrix, sizes_of(matrix), NARROW)
+    matrix = units.scaled(matrix)
     gain = matrix.cost if matrix.maximize else -matrix.cost
     owners, width = owners_of(matrix.starts), matrix.width
     # Each column is split into its rise and its fall, and a last row asks for one unit of improvement.
@@ -168,4 +175,4 @@ def find_ray(matrix: Matrix, seconds: float) -> Floats | None:
         return None
     rise, fall = np.reshape(trials.solver.getSolution().col_value, (2, width))
     ray: Floats = np.where(np.abs(rise - fall) > _NOISE * np.abs(rise - fall).max(), rise - fall, 0.0)
-    return ray
+    return ray * units.columns

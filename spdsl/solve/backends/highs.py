@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,7 +40,10 @@ _LEAN_SEARCH: dict[str, object] = {
     "mip_allow_restart": False,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
+_PRIMAL_SIMPLEX = 4
+_SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("presolve", "on"), ("solver", "ipm"))
 FEASIBLE = 2
+_LEAST_GAP = 1e-9
 # The call that loads arrays always takes integrality flags, and HiGHS remarks on that for every LP.
 _HARMLESS_WARNING = "non-empty integrality"
 
@@ -59,11 +60,11 @@ def set_option(solver: Any, name: str, value: object) -> None:
         raise ModelError(f"HiGHS does not accept {value} for its option {name}")
 
 
-def load(solver: Any, matrix: Matrix, cost_scale: float = 1.0) -> None:
+def load(solver: Any, matrix: Matrix) -> None:
     sense = highspy.ObjSense.kMaximize if matrix.maximize else highspy.ObjSense.kMinimize
     status = solver.passModel(
         *(matrix.width, matrix.height, len(matrix.values), int(highspy.MatrixFormat.kRowwise), int(sense)),
-        *(matrix.offset * cost_scale, matrix.cost * cost_scale),
+        *(matrix.offset, matrix.cost),
         *(matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
         *(matrix.starts.astype(np.int32), matrix.columns.astype(np.int32, copy=False), matrix.values),
         matrix.integer.astype(np.int32),
@@ -91,21 +92,15 @@ def run_lp(solver: Any) -> Any:
     status = solver.getModelStatus()
     if status in (_MODEL.kOptimal, _MODEL.kInfeasible):
         return status
-    solver.clearSolver()
-    set_option(solver, "presolve", "on")
-    solver.run()
-    set_option(solver, "presolve", "off")
-    return solver.getModelStatus()
-
-
-def solve_small_mip(matrix: Matrix, deadline: float, gap: float = 0.0) -> Answer:
-    """One of very many, for which the usual set-up and heuristics would take longer than the search."""
-    options = _LEAN_SEARCH | {"mip_rel_gap": gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-8}
-    search = _Search(matrix, Settings(time_limit=max(deadline - time.time(), 0.0)), options)
-    answer = search.run()
-    if answer and answer.interrupted:
-        raise KeyboardInterrupt
-    return replace(answer, read_basis=None) if answer else Answer(Status.APPROXIMATE)
+    for option, value in _SECOND_TRIES:
+        _, usual = solver.getOptionValue(option)
+        solver.clearSolver()
+        set_option(solver, option, value)
+        solver.run()
+        set_option(solver, option, usual)
+        if (status := solver.getModelStatus()) in (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kUnbounded):
+            break
+    return status
 
 
 def basis_from(native: Any) -> Basis:
@@ -122,42 +117,23 @@ def set_basis(solver: Any, basis: Basis) -> None:
 
 
 def solve(matrix: Matrix, settings: Settings) -> Answer:
-    """UNBOUNDED here means unbounded or infeasible."""
-    search = _Search(matrix, settings)
-    answer = search.run()
-    if answer is None and settings.presolve:
-        # What HiGHS cannot finish is nearly always numerical trouble in undoing presolve.
-        search = _Search(matrix, settings, {"presolve": "off", "solver": "choose"})
-        answer = search.run()
-    if answer is None:
-        reason = search.solver.modelStatusToString(search.solver.getModelStatus()).lower()
-        raise ModelError(
-            f"HiGHS could not solve the problem ({reason})",
-            hint="rescale the data so that its numbers are closer in size, or try --solver cbc",
-        )
-    return answer
+    return _Search(matrix, settings).run()
 
 
-def cost_scale(cost: Floats) -> float:
-    """A power of two that lifts costs shrunk by small probabilities clear of HiGHS's absolute tolerances."""
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes):
-        return 1.0
-    wanted = min(1e-2 / float(sizes.min()), 1e6 / float(sizes.max()))
-    return 2.0 ** min(math.floor(math.log2(wanted)), 100) if wanted > 1 else 1.0
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 class _Search(Interruptible):
-    def __init__(self, matrix: Matrix, settings: Settings, options: dict[str, object] | None = None) -> None:
+    def __init__(self, matrix: Matrix, settings: Settings) -> None:
         super().__init__()
         self.matrix = matrix
         self.settings = settings
-        self.scale = cost_scale(matrix.cost)
         self.is_mip = bool(matrix.integer.any())
         self.incumbent: Floats | None = None
         self.bound: float | None = None
-        self.solver = new_solver(self._options() | (options or {}))
-        load(self.solver, matrix, self.scale)
+        self.solver = new_solver(self._options())
+        load(self.solver, matrix)
         if self.is_mip and settings.incumbent:
             columns, values = np.array(list(settings.incumbent), np.int32), np.array(list(settings.incumbent.values()))
             self.solver.setSolution(len(columns), columns, values)
@@ -171,7 +147,7 @@ class _Search(Interruptible):
             "log_to_console": False,
             "time_limit": settings.time_left,
             "mip_rel_gap": settings.gap,
-            "mip_abs_gap": settings.absolute_gap * self.scale,
+            "mip_abs_gap": max(settings.absolute_gap, _LEAST_GAP),
             "mip_feasibility_tolerance": settings.integer_tolerance,
             "primal_feasibility_tolerance": settings.feasibility_tolerance,
             "dual_feasibility_tolerance": settings.optimality_tolerance,
@@ -182,9 +158,11 @@ class _Search(Interruptible):
         }
         if not self.is_mip:
             options |= _ALGORITHMS[settings.algorithm]
+        elif settings.is_lean:
+            options |= _LEAN_SEARCH
         return {name: value for name, value in options.items() if value is not None}
 
-    def run(self) -> Answer | None:
+    def run(self) -> Answer:
         events = [_CALLBACK.kCallbackLogging]
         if self.is_mip:
             events += [_CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution]
@@ -193,8 +171,6 @@ class _Search(Interruptible):
         self.solver.setCallback(self._on_event, None)
         for event in events:
             self.solver.startCallback(event)
-        if self.settings.verbose and self.scale != 1:
-            self.settings.monitor.log(f"The objective in this log is multiplied by {self.scale:g}.\n")
         if not self.finishes(self.solver.run, self.settings):
             objective = None if self.incumbent is None else self.matrix.objective(self.incumbent)
             return Answer(Status.LIMIT, self.incumbent, objective, self.bound, interrupted=self.interrupted)
@@ -213,26 +189,23 @@ class _Search(Interruptible):
             return
         impatient = False
         if kind == _CALLBACK.kCallbackMipInterrupt:
-            self.bound = self._unscaled(given.mip_dual_bound)
-            self.settings.monitor.progress(self._unscaled(given.mip_primal_bound), self.bound)
+            self.bound = _finite(given.mip_dual_bound)
+            self.settings.monitor.progress(_finite(given.mip_primal_bound), self.bound)
             impatient = self.incumbent is not None and self.settings.elapsed > self.settings.patience
         if self.interrupted or impatient:
             reply.user_interrupt = True
 
-    def _unscaled(self, value: float) -> float | None:
-        return value / self.scale if math.isfinite(value) else None
-
-    def _answer(self) -> Answer | None:
+    def _answer(self) -> Answer:
         status = _STATUSES.get(self.solver.getModelStatus())
         if status is None:
-            return Answer(Status.LIMIT, interrupted=True) if self.interrupted else None
+            return Answer(Status.LIMIT, interrupted=True) if self.interrupted else Answer(Status.APPROXIMATE)
         info = self.solver.getInfo()
         answer = Answer(status, interrupted=self.interrupted, nodes=max(info.mip_node_count, 0))
         answer.iterations = max(info.simplex_iteration_count, 0)
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return answer
         if self.is_mip:
-            answer.bound = self._unscaled(info.mip_dual_bound)
+            answer.bound = _finite(info.mip_dual_bound)
         if status is Status.OPTIMAL or info.primal_solution_status == FEASIBLE:
             solution = self.solver.getSolution()
             answer.point = np.array(solution.col_value)
@@ -240,6 +213,6 @@ class _Search(Interruptible):
             if status is Status.OPTIMAL and not self.is_mip:
                 answer.bound = answer.objective
                 answer.read_basis = partial(basis_from, self.solver.getBasis())
-                answer.row_duals = np.array(solution.row_dual) / self.scale
-                answer.column_duals = np.array(solution.col_dual) / self.scale
+                answer.row_duals = np.array(solution.row_dual)
+                answer.column_duals = np.array(solution.col_dual)
         return answer

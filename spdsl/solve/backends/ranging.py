@@ -11,6 +11,7 @@ from spdsl.errors import ModelError
 from spdsl.expand.matrix import Matrix
 from spdsl.numeric import Floats
 from spdsl.solve.backends import highs
+from spdsl.solve.scaling import MODERATE, sizes_of, units_of
 from spdsl.solve.settings import BASIC, Basis
 
 
@@ -28,7 +29,14 @@ def _ends(ranging: Any, name: str, count: int) -> Floats:
     return np.array([getattr(ranging, f"{name}_{side}").value_[:count] for side in ("dn", "up")])
 
 
-def ranges_of(matrix: Matrix, basis: Basis | None) -> Ranges:
+def ranges_of(matrix: Matrix, plan: Floats | None, basis: Basis | None) -> Ranges:
+    units = units_of(matrix, sizes_of(matrix, plan), MODERATE, plan)
+    found = _scaled_ranges(units.scaled(matrix), basis)
+    cost, rhs = found.cost * units.objective / units.columns, found.rhs * units.rows
+    return Ranges(cost, rhs, found.lower * units.columns, found.upper * units.columns)
+
+
+def _scaled_ranges(matrix: Matrix, basis: Basis | None) -> Ranges:
     solver = highs.new_solver({"solver": "simplex", "presolve": "off"})
     highs.load(solver, matrix)
     if basis is not None:

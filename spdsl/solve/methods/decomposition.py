@@ -1,242 +1,182 @@
-"""Sets a decomposition method going, and turns what it found into a `Solution`."""
+"""What the decomposition methods share: when they apply, how they start, and how a search becomes a `Solution`."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from spdsl.errors import ModelError
 from spdsl.expand.blocks import StagedProgram
+from spdsl.expand.extensive import expand
 from spdsl.expand.layout import extensive_size
-from spdsl.numeric import Floats, Ints, snapped
-from spdsl.solve.methods.extensive import duals_by_expansion, solve_extensive
-from spdsl.solve.methods.hedging import Hedging
-from spdsl.solve.methods.integer_lshaped import BranchAndBound
-from spdsl.solve.methods.lshaped import LShaped, scenario_groups
-from spdsl.solve.methods.recourse import Recourse
-from spdsl.solve.methods.sddp import Nested, NoSolution
-from spdsl.solve.policy.cuts import Cuts, Inconclusive
-from spdsl.solve.policy.graph import ByNode, ByOutcome, Outcomes, dependence
-from spdsl.solve.policy.passes import Passes, StageSolvers
+from spdsl.numeric import Floats
+from spdsl.solve.backends import HIGHS
+from spdsl.solve.checked import solve_matrix
+from spdsl.solve.interfaces import PolicyGraph
+from spdsl.solve.methods.extensive import duals_by_expansion
+from spdsl.solve.policy.graph import graph_of, mean_of
+from spdsl.solve.policy.scaled import Scaled
 from spdsl.solve.policy.search import Search
-from spdsl.solve.policy.stages import Stage, stages_of, states_of
-from spdsl.solve.policy.subproblems import OutOfTime
-from spdsl.solve.policy.units import Units, units_for
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
+from spdsl.solve.rewrites.costs import DETERRENT
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
-from spdsl.solve.workers import Workers, open_workers
 from spdsl.tree.factored import FactoredTree
-from spdsl.tree.laws import product
 from spdsl.tree.memory import fits
-from spdsl.tree.nodes import Level, ScenarioTree, Tree
-from spdsl.tree.sampling import Stream, generator
+from spdsl.tree.nodes import ScenarioTree, Tree
 
-_MOST_ENUMERATED = 1_100_000
-_BOX = 1e4
-_MOST_GROUPS = 100
-_MOST_TRAINING = 200
-_MANY_SCENARIOS, _SAMPLED_SHARE, _STEP_FROM_SAMPLE = 20_000, 30, 0.003
+# A pass over more scenarios than this takes too long to repeat, in more than two stages.
+_MOST_LISTED = 1_100_000
+_MOST_OUTCOMES = 50_000_000
+_BYTES_PER_CELL = 40
+# An unlikely outcome takes a higher penalty to deter, so each run lowers the unpaid ones less than the run before.
+_DETERRENTS = (DETERRENT, DETERRENT**2, None)
+# In scaled units, values this near to 0 or a bound are put on it. The others are for a plan that then fails the check.
+NOISE = (1e-7, 1e-10, 1e-5)
 
 
-def can_enumerate(staged: StagedProgram, tree: ScenarioTree) -> bool:
-    cells = sum(
-        nodes * (block.width + block.height) for nodes, block in zip(tree.node_counts, staged.blocks, strict=True)
-    )
-    return (tree.stage_count == 2 or tree.scenario_count <= _MOST_ENUMERATED) and fits(40 * cells)
+def can_list(staged: StagedProgram, tree: ScenarioTree) -> bool:
+    """Whether the decisions at every node can be found and kept."""
+    sizes = zip(tree.node_counts, staged.blocks, strict=True)
+    cells = sum(nodes * (block.width + block.height) for nodes, block in sizes)
+    is_few = tree.stage_count == 2 or tree.scenario_count <= _MOST_LISTED
+    return not isinstance(tree, FactoredTree) or (is_few and fits(_BYTES_PER_CELL * cells))
+
+
+def common_obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
+    blocks = staged.blocks
+    reasons = {
+        "there is only one stage": len(blocks) == 1,
+        f"it runs on HiGHS, not on {settings.solver}": settings.solver.lower() != HIGHS,
+        "the objective is quadratic": staged.quadratic is not None,
+        "a global constraint, a chance constraint or a risk measure ties the scenarios together": bool(
+            staged.global_rows
+        ),
+        "there are ordered sets or semi-continuous variables": any(b.ordered_sets or b.disjunctions for b in blocks),
+        "a stage has too many outcomes to list": any(n > _MOST_OUTCOMES * m for m, n in pairwise(tree.node_counts)),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+def mean_plan(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Floats | None:
+    """The relaxed optimum with every random element at its mean: a cheap start, which also shows the sizes."""
+    answer = solve_matrix(expand(staged.relaxed(), tree.mean_path()).matrix, settings.auxiliary())
+    if answer.interrupted:
+        raise KeyboardInterrupt
+    return answer.point
+
+
+@dataclass
+class Ending:
+    """How a search ended, in the terms of `Method.solve`."""
+
+    status: Status = Status.OPTIMAL
+    interrupted: bool = False
+    failure: str | None = None
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            # The matrices are small, and BLAS threads that wait for a busy core make them many times slower.
+            with threadpool_limits(1, "blas"):
+                yield
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            self.status, self.interrupted = Status.LIMIT, isinstance(stop, KeyboardInterrupt)
+        except NoSolution:
+            self.status = Status.INFEASIBLE
+        except Inconclusive as failure:
+            self.status, self.failure = Status.APPROXIMATE, str(failure)
 
 
 class Decomposition:
-    def __init__(self, staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> None:
-        self.staged, self.tree, self.settings = staged, tree, settings
+    """One run of a method on a problem."""
+
+    def __init__(self, method: str, staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> None:
+        self.method, self.staged, self.tree, self.settings = method, staged, tree, settings
         self._started = perf_counter()
-        if isinstance(tree, FactoredTree) and dependence(staged, tree) is None:
-            self.outcomes: Outcomes = ByOutcome(staged, tree)
-        else:
-            self.outcomes = ByNode(staged, tree.nodes())
-        sign = -1.0 if staged.maximize else 1.0
-        self.search = Search(settings, sign, self.outcomes.mean(staged.objective.constant), staged.is_discrete)
-        self._status = Status.OPTIMAL
-        self._interrupted = False
-        self._radius = math.inf
-        self._units: Units | None = None
+        self.graph: PolicyGraph = graph_of(staged, tree)
+        constant = mean_of(staged.objective.constant, self.graph)
+        self.search = Search(settings, -1.0 if staged.maximize else 1.0, constant, staged.is_discrete)
+        self.ending = Ending()
+        self.scaled: Scaled | None = None
+        # Where the decisions are on simulated paths: those, as a tree.
+        self.simulated: Tree | None = None
+        self.pays_a_penalty = False
 
-    @contextmanager
-    def _stoppable(self) -> Iterator[None]:
-        try:
-            # The matrices are small, and BLAS threads that wait for a busy core make them many times slower.
-            with suppress(NoSolution), threadpool_limits(1, "blas"):
-                yield
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            self._status, self._interrupted = Status.LIMIT, isinstance(stop, KeyboardInterrupt)
-
-    def prepared(self) -> tuple[list[Stage], Floats | None]:
-        """The stages, and the expected value problem's plan as a start.
-
-        The state is confined to a box far larger than any number in the problem. By convexity that changes
-        nothing unless the solution touches it.
-        """
-        stages = stages_of(self.staged, self.outcomes)
-        if any(stage.matrix(0, np.zeros(stage.linking.shape[1])).is_plainly_infeasible() for stage in stages):
-            self.search.bound = math.inf
+    def prepare(self, deterrent: float | None) -> Scaled:
+        guide = mean_plan(self.staged, self.tree, self.settings)
+        scaled = self.scaled = Scaled.of(self.staged, self.graph, guide, deterrent)
+        problems = [stage.matrix(0, np.zeros(stage.linking.shape[1])) for stage in scaled.stages]
+        if any(problem.is_plainly_infeasible() for problem in problems):
             raise NoSolution
-        mean = solve_extensive(self.staged.relaxed(), self.tree.mean_path(), self.settings.auxiliary())
-        if mean.interrupted:
-            raise KeyboardInterrupt
-        plan = np.hstack(mean.decisions)[0] if mean.decisions else None
-        units = self._units = units_for(stages, plan)
-        stages, self.search.unit = units.applied(stages), units.cost
-        plan = None if plan is None else plan / np.concatenate(units.columns)
-        numbers = [part for stage in stages for part in (stage.rhs, stage.varying_rhs.values)]
-        numbers += [] if plan is None else [plan]
-        self._radius = _BOX * float(max(np.abs(part).max(initial=1, where=np.isfinite(part)) for part in numbers))
-        return [stage.boxed(self._radius) for stage in stages], plan
+        is_fixed = problems[0].lower == problems[0].upper
+        self.search.unit = scaled.units.objective
+        self.search.fixed = float(problems[0].cost[is_fixed] @ problems[0].lower[is_fixed])
+        return scaled
 
-    def benders(self) -> Solution:
-        if self.tree.stage_count > 2:
-            return self.nested("benders")
-        with self._stoppable():
-            (first, second), plan = self.prepared()
-            probabilities, start = self.outcomes.conditional[1], None if plan is None else plan[: first.own.width]
-            groups = scenario_groups(len(probabilities), _MOST_GROUPS)
-            sampled = self._sampled_plan(first, second, start) if len(probabilities) >= _MANY_SCENARIOS else None
-            with open_workers(self.settings, Recourse, second, probabilities, groups) as workers:
-                method = LShaped(first, probabilities, groups, workers, self.search)
-                if sampled is not None:
-                    start, method.first_step = sampled, _STEP_FROM_SAMPLE
-                with self.search.salvaging(method.salvage):
-                    (BranchAndBound(method, second) if second.own.integer.any() else method).solve(start)
-        return self._solution("benders", self.tree.nodes())
-
-    def _sampled_plan(self, first: Stage, second: Stage, start: Floats | None) -> Floats | None:
-        """The relaxed optimum of a sample of the scenarios: cheap, and close to that of them all."""
-        probabilities, search = self.outcomes.conditional[1], self.search
-        count = len(probabilities) // _SAMPLED_SHARE
-        cases = generator(self.settings.seed, Stream.STARTING_SAMPLE).choice(
-            len(probabilities), count, p=probabilities / probabilities.sum()
-        )
-        equal, groups = np.full(count, probabilities.sum() / count), scenario_groups(count, _MOST_GROUPS)
-        rough = Search(replace(self.settings.auxiliary(), gap=1e-6), search.sign, search.offset, is_discrete=True)
-        method = LShaped(first, equal, groups, Workers(Recourse, (second.only(cases), equal, groups)), rough)
-        with suppress(Inconclusive):
-            method.solve_relaxation(start, is_final=True)
-        return rough.decisions[0][0] if rough.decisions else None
-
-    def sddp(self) -> Solution:
-        return self.nested("sddp")
-
-    @contextmanager
-    def policy(self) -> Iterator[Nested]:
-        stages, plan = self.prepared()
-        with open_workers(self.settings, StageSolvers, stages, self.outcomes.is_shared) as workers:
-            method = Nested(Passes(stages, self.outcomes, workers, self.search), self.search)
-            if plan is not None:
-                method.start_from([plan[state] for state in states_of(self.staged)])
-            yield method
-
-    def trained_cuts(self) -> list[Cuts]:
-        """For each stage but the last, the cost of the later ones, as a policy needs it."""
-        try:
-            with self._stoppable(), self.policy() as method:
-                method.train(patience=20, progress=1e-6, most=_MOST_TRAINING)
-        except Inconclusive as failure:
-            raise ModelError(f"sddp could not be trained: {failure}") from None
-        if self._interrupted:
-            raise KeyboardInterrupt
-        if not math.isfinite(self.search.bound):
-            cause = "the problem is infeasible" if self.search.bound > 0 else "time ran out"
-            raise ModelError(f"sddp could not be trained: {cause}")
-        assert self._units is not None
-        found = []
-        for stage, states in enumerate(self._units.states[:-1]):
-            constants, slopes, bounds_future = method.passes.cuts(stage, 0)
-            factors = np.where(bounds_future, self._units.cost, states.max(initial=1))
-            found.append(Cuts(constants * factors, slopes * factors[:, None] / states, bounds_future))
-        return found
-
-    def nested(self, name: str) -> Solution:
-        is_exact, method = can_enumerate(self.staged, self.tree) or not self.outcomes.is_shared, None
-        with self._stoppable(), self.policy() as started:
-            method = started
-            with self.search.salvaging(partial(method.salvage, is_exact)):
-                method.solve_exactly() if is_exact else method.solve_approximately()
-        if is_exact:
-            return self._solution(name, self.tree.nodes())
-        if method is None or method.simulation is None or self.search.bound == math.inf:
-            return self._solution(name, self.tree.path(self.tree.stage_count - 1, 0))
-        self.search.decisions = method.simulation.decisions
-        self._status = Status.APPROXIMATE if self._status is Status.OPTIMAL else self._status
-        solution = self._solution(name, self._simulated_tree(method.simulation.paths))
-        solution.halfwidth, solution.bound = (
-            method.simulation.cost.halfwidth * self.search.unit,
-            self.search.shown(self.search.bound),
-        )
-        return solution
-
-    def _simulated_tree(self, paths: list[Ints]) -> Tree:
-        assert isinstance(self.tree, FactoredTree)
-        count, levels = len(paths[-1]), [self.tree.level_at(0, 0)]
-        for law, cases in zip(map(product, self.tree.laws[1:]), paths[1:], strict=True):
-            parent, each = np.arange(count) % len(levels[-1]), np.full(count, 1 / count)
-            levels.append(Level(parent, each * len(levels[-1]), each, law.elements, law.values[cases]))
-        return Tree(levels)
-
-    def hedging(self) -> Solution:
-        with self._stoppable():
-            Hedging(self.staged, self.tree.nodes(), self.search).solve()
-            if not self.search.is_closed:
-                self._status = Status.LIMIT if self.search.decisions is None else Status.APPROXIMATE
-        return self._solution("ph", self.tree.nodes())
-
-    def _solution(self, method: str, tree: Tree) -> Solution:
-        search, staged = self.search, self.staged
-        status = Status.INFEASIBLE if search.bound == math.inf and search.decisions is None else self._status
+    def proposal(self, noise: float) -> Solution:
+        search, staged, ending, scaled = self.search, self.staged, self.ending, self.scaled
+        is_listed = can_list(staged, self.tree)
         solution = Solution(
-            *(staged, tree, status, method, extensive_size(staged, self.tree.node_counts)),
-            bound=search.shown(min(search.bound, search.best)),
-            interrupted=self._interrupted,
+            staged=staged,
+            tree=self.simulated or (self.tree.nodes() if is_listed else self.tree.path(self.tree.stage_count - 1, 0)),
+            status=ending.status,
+            method=self.method,
+            size=extensive_size(staged, self.tree.node_counts),
+            constant=search.offset,
+            missing=ending.failure,
+            interrupted=ending.interrupted,
             solver_seconds=perf_counter() - self._started,
             nodes=search.nodes,
             iterations=search.iterations,
         )
+        if ending.status is Status.INFEASIBLE:
+            return solution
+        solution.bound = search.shown(search.final_bound)
         if search.decisions is None:
             return solution
-        if any(
-            (np.abs(np.abs(table) - self._radius) <= 1e-3 * self._radius).any()
-            for table in search.decisions
-            if self._units
-        ):
-            if status is not Status.LIMIT:
-                raise Inconclusive("some decisions grow without limit")
-            solution.bound = None
-        solution.objective, units = search.shown(search.best), self._units
-        tables = search.decisions if units is None else map(np.multiply, search.decisions, units.columns)
-        solution.decisions = list(map(snapped, tables))
-        if units and units.loosens_rows and not _is_feasible(solution):
-            raise Inconclusive("its quantities are too far apart in size")
-        has_random_bounds = staged.blocks[0].lower.expressions or staged.blocks[0].upper.expressions
-        if status is Status.OPTIMAL and search.first_duals and units and not has_random_bounds:
-            rows, columns = (search.sign * units.cost * duals for duals in search.first_duals)
-            solution.first_duals = rows / units.rows[0], columns / units.columns[0]
-        if status is Status.OPTIMAL or method == "ph":
-            solution.find_duals = partial(duals_by_expansion, solution, self.settings)
+        solution.decisions = scaled.decisions(search.decisions, noise) if scaled else search.decisions
+        if self.simulated:
+            solution.halfwidth = solution.simulated_halfwidth()
+        elif ending.status is not Status.LIMIT:
+            solution.find_duals = partial(duals_by_expansion, settings=self.settings)
+            first = staged.blocks[0]
+            is_as_stated = scaled and not scaled.is_lowered[scaled.own(0)].any()
+            if (
+                search.first_duals
+                and scaled
+                and is_as_stated
+                and not (first.lower.expressions or first.upper.expressions)
+            ):
+                rows, columns = scaled.first_duals(*search.first_duals)
+                solution.first_duals = search.sign * rows, search.sign * columns
         return solution
 
 
-def _is_feasible(solution: Solution) -> bool:
-    """In the model's own units, where a tolerance that was met in larger ones may not be."""
-    assert solution.decisions is not None
-    tolerance = 1e-6 + 1e-11 * max(np.abs(table).max(initial=0) for table in solution.decisions)
-    for stage, (block, table) in enumerate(zip(solution.staged.blocks, solution.decisions, strict=True)):
-        slacks = solution.slacks(stage)
-        lower, upper = (bounds.by_node(solution.evaluator, stage) for bounds in (block.lower, block.upper))
-        excesses = np.where(block.senses == 0, np.abs(slacks), block.senses * slacks), lower - table, table - upper
-        if any(excess.max(initial=0) > tolerance for excess in excesses):
-            return False
-    return True
+def proposals(
+    method: str,
+    staged: StagedProgram,
+    tree: ScenarioTree,
+    settings: Settings,
+    run: Callable[[Decomposition, Scaled], None],
+) -> Iterator[Solution]:
+    """Runs a method that works on scaled stages, and again for as long as lowered penalties turn out to be paid."""
+    for deterrent in _DETERRENTS:
+        decomposition = Decomposition(method, staged, tree, settings)
+        with decomposition.ending.noted():
+            run(decomposition, decomposition.prepare(deterrent))
+        ending, scaled, decisions = decomposition.ending, decomposition.scaled, decomposition.search.decisions
+        is_lowered = scaled is not None and bool(scaled.is_lowered.any())
+        is_paid = scaled and decisions and scaled.pays_a_penalty(dict(enumerate(decisions)), NOISE[0])
+        if (is_paid or decomposition.pays_a_penalty) and ending.status is not Status.LIMIT:
+            ending.failure = ending.failure or "its penalties are too far beyond its other costs"
+        for noise in NOISE if decisions and not ending.failure else NOISE[:1]:
+            yield decomposition.proposal(noise)
+        if not is_lowered or ending.status in (Status.LIMIT, Status.INFEASIBLE):
+            return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -11,11 +12,13 @@ from spdsl.errors import plural
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import Expansion, expand
 from spdsl.expand.layout import Layout, Size, extensive_size, require_room
-from spdsl.expand.matrix import Matrix
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Answer, Settings
 from spdsl.solve.solution import Duals, Solution
+from spdsl.solve.unlikely import with_care_for_the_unlikely
+from spdsl.solve.verdict import judged
+from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
 
 # With this many branches from the root, the simplex method's time grows faster than interior point's.
@@ -32,12 +35,12 @@ def checked_expansion(
     return expand(staged, tree.nodes().fan() if by_scenario or foresight else tree.nodes(), linked)
 
 
-def solve_any(matrix: Matrix, settings: Settings) -> Answer:
-    if matrix.squares is None and not matrix.cones:
-        return solve_matrix(matrix, settings)
-    from spdsl.solve.rewrites.outer import solve_nonlinear
+def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
+    return None if fits(extensive_size(staged, tree.node_counts).bytes) else "it does not fit in memory"
 
-    return solve_nonlinear(matrix, settings)
+
+def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
+    yield _proposal(staged, tree, settings)
 
 
 def duals_by_expansion(solution: Solution, settings: Settings) -> Duals | None:
@@ -48,7 +51,8 @@ def duals_by_expansion(solution: Solution, settings: Settings) -> Duals | None:
     settings.monitor.note(f"solving the extensive form for the duals, which {solution.method} does not give")
     expansion = checked_expansion(solution.staged, solution.tree)
     point = np.concatenate([table.ravel() for table in solution.decisions])
-    answer = solve_matrix(expansion.matrix.holding_integers(point), settings)
+    matrix = expansion.matrix.holding_integers(point)
+    answer = with_care_for_the_unlikely(expansion, matrix, solve_matrix(matrix, settings), settings)
     if answer.interrupted:
         raise KeyboardInterrupt
     return _duals(answer, expansion.layout)
@@ -68,6 +72,12 @@ def solve_extensive(
     by_scenario: bool = False,
     foresight: bool = False,
 ) -> Solution:
+    return judged(_proposal(staged, tree, settings, by_scenario, foresight), settings)
+
+
+def _proposal(
+    staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool = False, foresight: bool = False
+) -> Solution:
     settings.monitor.activity(f"expanding {plural(tree.scenario_count, 'scenario')}")
     expansion = checked_expansion(staged, tree, by_scenario, foresight)
     layout, matrix = expansion.layout, expansion.matrix
@@ -78,9 +88,15 @@ def solve_extensive(
     started, counts = perf_counter(), tree.node_counts
     if settings.algorithm is None and not foresight and max(counts[1:2], default=0) >= _WIDE_TREE:
         settings = replace(settings, algorithm="barrier")
-    answer = solve_any(matrix, settings)
+    answer = with_care_for_the_unlikely(expansion, matrix, solve_matrix(matrix, settings), settings)
     solution = Solution(
-        *(staged, layout.tree, answer.status, "extensive", size, answer.objective, answer.bound),
+        staged=staged,
+        tree=layout.tree,
+        status=answer.status,
+        method="extensive",
+        size=size,
+        bound=answer.bound,
+        missing=answer.missing,
         interrupted=answer.interrupted,
         solver_seconds=perf_counter() - started,
         solver=answer.solver,

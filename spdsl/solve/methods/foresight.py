@@ -15,17 +15,22 @@ from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import expand, mean
 from spdsl.expand.layout import Layout, extensive_size
 from spdsl.expand.matrix import Matrix
-from spdsl.solve.methods.extensive import solve_any, solve_extensive
+from spdsl.solve.checked import solve_matrix
+from spdsl.solve.methods.extensive import solve_extensive
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Answer, Settings, Status
 from spdsl.solve.solution import Duals, Solution
+from spdsl.solve.unlikely import with_care_for_the_unlikely
+from spdsl.solve.verdict import judged
 from spdsl.solve.workers import Workers, open_workers
 from spdsl.tree.memory import require_memory
 from spdsl.tree.nodes import ScenarioTree
 
 # The simplex method takes more than twice as long on twice as much, but each solve has its overhead.
 _ENTRIES_PER_BATCH = 10_000
+# For each worker: enough to keep it busy, and few enough to hold in memory.
 _BATCHES_PER_ROUND = 8
+_BYTES_PER_LINE = 40
 _FIRST_VISIT_SECONDS = 1.0
 _WORST_FIRST = (Status.INFEASIBLE, Status.LIMIT, Status.UNBOUNDED, Status.APPROXIMATE, Status.OPTIMAL)
 
@@ -36,7 +41,7 @@ class _Solver:
 
     def solve(self, matrix: Matrix, deadline: float, changes: dict[str, Any]) -> Answer:
         settings = replace(self._settings.restarted(), time_limit=max(deadline - time.time(), 0.0), **changes)
-        return replace(solve_any(matrix, settings), read_basis=None)
+        return replace(solve_matrix(matrix, settings), read_basis=None)
 
 
 def solve_foresight(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution:
@@ -44,7 +49,9 @@ def solve_foresight(staged: StagedProgram, tree: ScenarioTree, settings: Setting
     step = 1 if staged.is_discrete else max(_ENTRIES_PER_BATCH * count // max(size.entries + size.columns, 1), 1)
     if step >= count or settings.method == "extensive":
         return solve_extensive(staged, tree, settings, foresight=True)
-    require_memory(40 * (size.rows + size.columns), f"the perfect information problem ({plural(count, 'scenario')})")
+    require_memory(
+        _BYTES_PER_LINE * (size.rows + size.columns), f"the perfect information problem ({plural(count, 'scenario')})"
+    )
     settings.monitor.activity(f"solving {plural(count, 'scenario')} on their own")
     solution, started = Solution(staged, tree.nodes().fan(), Status.LIMIT, "batches", size), time.perf_counter()
     constant = mean(staged.objective.constant, staged.objective, solution.evaluator)
@@ -60,7 +67,7 @@ def solve_foresight(staged: StagedProgram, tree: ScenarioTree, settings: Setting
     solution.status = min(statuses, key=_WORST_FIRST.index)
     if batches.has_plan:
         _assemble(solution, parts, constant)
-    return solution
+    return judged(solution, settings)
 
 
 class _Batches:
@@ -94,15 +101,16 @@ class _Batches:
 
     def _close_gaps(self, workers: Workers, constant: float) -> None:
         """Each batch can be within the gap and yet their total not, as when profits and losses cancel."""
-        total = constant + sum(answer.objective or 0.0 for _, answer in self.parts.values())
+        varying = sum(answer.objective or 0.0 for _, answer in self.parts.values())
+        total = min(abs(varying), abs(constant + varying))
         gaps = {
             first: abs(answer.objective - answer.bound)
             for first, (_, answer) in self.parts.items()
             if answer.objective is not None and answer.bound is not None
         }
         settings, excess = self._settings, sum(gaps.values())
-        if excess > max(settings.gap * abs(total), settings.absolute_gap):
-            each = max(settings.gap * (abs(total) - excess), settings.absolute_gap) / len(gaps)
+        if excess > max(settings.gap * total, settings.absolute_gap):
+            each = max(settings.gap * (total - excess), settings.absolute_gap) / len(gaps)
             loose = [first for first, gap in gaps.items() if gap > each]
             for first in loose:
                 self.parts[first][1].status = Status.LIMIT
@@ -121,7 +129,8 @@ class _Batches:
             batches = [expand(self._staged, self._tree.nodes().fan(slice(first, first + step))) for first in chosen]
             matrices = [replace(with_plain_integers(batch, quiet), offset=0.0) for batch in batches]
             answers = workers.map("solve", [(matrix, self._deadline, changes) for matrix in matrices])
-            for first, batch, answer in zip(chosen, batches, answers, strict=True):
+            for first, batch, matrix, found in zip(chosen, batches, matrices, answers, strict=True):
+                answer = with_care_for_the_unlikely(batch, matrix, found, quiet)
                 self._keep(first, batch.layout, answer)
                 if answer.interrupted:
                     raise KeyboardInterrupt
@@ -153,7 +162,6 @@ def _assemble(solution: Solution, parts: list[tuple[Layout, Answer]], constant: 
     solution.nodes = sum(answer.nodes for _, answer in parts)
     solution.iterations = sum(answer.iterations for _, answer in parts)
     solution.decisions = stacked("point")
-    solution.objective = constant + sum(answer.objective or 0.0 for _, answer in parts)
     if all(answer.bound is not None for _, answer in parts):
         solution.bound = constant + sum(answer.bound or 0.0 for _, answer in parts)
     rows, columns = stacked("row_duals", by_row=True), stacked("column_duals")

@@ -8,6 +8,7 @@ scenarios agree, and solving what is left.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,26 +17,47 @@ from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import expand
 from spdsl.expand.matrix import Extension, Matrix
 from spdsl.numeric import Flags, Floats, sum_by
-from spdsl.solve.backends.highs import solve_small_mip
-from spdsl.solve.checked import solve_matrix
+from spdsl.solve.checked import solve_matrix, solve_small
+from spdsl.solve.integer import needs_no_care
+from spdsl.solve.methods.decomposition import Decomposition, can_list, common_obstacle
 from spdsl.solve.methods.extensive import checked_expansion
-from spdsl.solve.policy.cuts import Inconclusive
 from spdsl.solve.policy.search import Search
-from spdsl.solve.policy.subproblems import OutOfTime
-from spdsl.solve.settings import Answer, Status
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
+from spdsl.solve.scaling import MODERATE, sizes_of, units_of
+from spdsl.solve.settings import Answer, Settings, Status
+from spdsl.solve.solution import Solution
 from spdsl.solve.workers import open_workers
-from spdsl.tree.nodes import Tree
+from spdsl.tree.nodes import ScenarioTree, Tree
 
 _MOST_ITERATIONS = 30
-_ITERATIONS_PER_PLAN = 10
-_PLAN_NODES = 200
+# A plan takes a search of the whole extensive form, so it is made only now and then, briefly and roughly.
+_ITERATIONS_PER_PLAN, _PLAN_NODES, _PLAN_GAP = 10, 200, 1e-4
 _AGREEMENT = 1e-6
+# The solves that give the bound are tight; those that only move the scenarios together need not be.
+_BOUND_GAP, _PULLED_GAP = 1e-7, 1e-3
+# A variable that costs little or nothing is pulled as if it cost this share of the mean.
+_LEAST_PULL = 0.1
 # HiGHS has no quadratic integer solver, so the penalty is its tangents at these multiples of the spread.
 _TANGENTS = np.array([-1, -0.3, -0.1, -0.02, 0.02, 0.1, 0.3, 1])
 
 
+def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
+    return common_obstacle(staged, tree, settings) or (
+        None if can_list(staged, tree) else "the tree is too large to enumerate"
+    )
+
+
+def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
+    decomposition = Decomposition("ph", staged, tree, settings)
+    with decomposition.ending.noted():
+        Hedging(staged, tree.nodes(), decomposition.search).solve()
+        decomposition.ending.status = Status.APPROXIMATE
+    yield decomposition.proposal(0.0)
+
+
 class Scenarios:
-    def __init__(self, matrices: list[Matrix], shared: int) -> None:
+    def __init__(self, matrices: list[Matrix], shared: int, is_plain: bool) -> None:
+        self._is_plain = is_plain
         self._matrices = matrices
         self._shared = shared
 
@@ -52,7 +74,9 @@ class Scenarios:
             for offset in np.outer(_TANGENTS, spread):
                 slopes = np.column_stack([np.ones(self._shared), -2 * offset])
                 extension.add_rows(pairs, slopes, -offset * (offset + 2 * centre), np.inf)
-        return solve_small_mip(extension.finish(), deadline, gap=1e-3 if pull else 1e-6)
+        return solve_small(
+            extension.finish(), deadline, _PULLED_GAP if pull else _BOUND_GAP, not (pull or self._is_plain)
+        )
 
 
 class Hedging:
@@ -68,7 +92,10 @@ class Hedging:
         return replace(matrix, maximize=False, cost=self._search.sign * matrix.cost, offset=0.0)
 
     def _consensus(self, plans: Floats) -> Floats:
-        columns, weights = self._columns.ravel(), np.repeat(np.maximum(self._probabilities, 1e-300), self._shared)
+        columns, weights = (
+            self._columns.ravel(),
+            np.repeat(np.maximum(self._probabilities, np.finfo(float).tiny), self._shared),
+        )
         means: Floats = (sum_by(columns, weights * plans.ravel(), 0) / sum_by(columns, weights, 0))[self._columns]
         return means
 
@@ -76,19 +103,19 @@ class Hedging:
         search, last = self._search, self._tree.stage_count - 1
         scenarios = range(self._tree.scenario_count)
         matrices = [self._minimized(expand(self._staged, self._tree.path(last, s)).matrix) for s in scenarios]
+        matrices, is_plain = self._scaled(matrices)
         prices = np.zeros(self._columns.shape)
-        with open_workers(search.settings, Scenarios, matrices, self._shared) as workers:
+        with open_workers(search.settings, Scenarios, matrices, self._shared, is_plain) as workers:
             alone = list(workers.map("solve", [(s, prices[s], None, search.deadline) for s in scenarios]))
             if any(answer.status is Status.INFEASIBLE for answer in alone):
-                search.bound = math.inf
-                return
+                raise NoSolution
             plans = self._plans(alone)
             search.step(self._bound(alone))
             never_differed = np.abs(plans - self._consensus(plans)) <= _AGREEMENT
             spread = np.maximum(np.ptp(plans, axis=0), 1.0)
             # After Watson and Woodruff (2011): in proportion to each variable's cost over its spread.
             costs = np.abs([matrix.cost[: self._shared] for matrix in matrices]).mean(axis=0)
-            strength = np.maximum(costs, 0.1 * costs.mean() or 1.0) / spread
+            strength = np.maximum(costs, _LEAST_PULL * costs.mean() or 1.0) / spread
             for iteration in range(_MOST_ITERATIONS + 1):
                 centres = self._consensus(plans)
                 agreed = np.abs(plans - centres) <= _AGREEMENT
@@ -107,8 +134,18 @@ class Hedging:
                 pulled = zip(workers.map("solve", tasks), plans, strict=True)
                 plans = np.array([old if new.point is None else new.point[: self._shared] for new, old in pulled])
 
+    def _scaled(self, matrices: list[Matrix]) -> tuple[list[Matrix], bool]:
+        """All in the units of the likeliest; and whether their numbers then need no further care."""
+        likeliest = matrices[int(self._probabilities.argmax())]
+        guide = solve_matrix(likeliest.relaxed(), self._search.settings.auxiliary())
+        if guide.interrupted:
+            raise KeyboardInterrupt
+        units = units_of(likeliest, sizes_of(likeliest, guide.point), MODERATE, guide.point)
+        self._search.unit, scaled = units.objective, list(map(units.scaled, matrices))
+        return scaled, all(map(needs_no_care, scaled))
+
     def _plans(self, answers: list[Answer]) -> Floats:
-        if any(answer.status is Status.LIMIT for answer in answers):
+        if any(answer.status is Status.LIMIT and answer.missing is None for answer in answers):
             raise OutOfTime
         points = [answer.point[: self._shared] for answer in answers if answer.point is not None]
         if len(points) < len(answers):
@@ -130,11 +167,12 @@ class Hedging:
             matrix, lower=np.where(is_held, values, matrix.lower), upper=np.where(is_held, values, matrix.upper)
         )
         settings = search.settings.auxiliary()
-        answer = solve_matrix(held, replace(settings, gap=max(settings.gap, 1e-4), node_limit=_PLAN_NODES))
+        answer = solve_matrix(held, replace(settings, gap=max(settings.gap, _PLAN_GAP), node_limit=_PLAN_NODES))
         if answer.point is None and search.decisions is None and insist and not answer.interrupted:
             answer = solve_matrix(matrix, replace(settings, solution_limit=1))
-            search.bound = math.inf if answer.status is Status.INFEASIBLE else search.bound
+            if answer.status is Status.INFEASIBLE:
+                raise NoSolution
         if answer.point is not None:
-            search.improve(matrix.objective(answer.point), self._whole.layout.split_columns(answer.point))
+            search.improve(matrix.objective(answer.point) / search.unit, self._whole.layout.split_columns(answer.point))
         if answer.interrupted:
             raise KeyboardInterrupt

@@ -18,8 +18,13 @@ from spdsl.solve.methods.lshaped import LShaped
 from spdsl.solve.methods.recourse import Share
 from spdsl.solve.policy.master import Proposal
 from spdsl.solve.policy.stages import Stage
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution
 
-_WHOLE = 1e-6
+# A relaxed scenario whose integers are this near to whole is solved already.
+_WHOLE = 1e-9
+# General integers are ruled out one plan at a time, which may never end. If the method was not asked for by name, it
+# gives up after so many plans.
+_MOST_PLANS = 300
 
 
 class BranchAndBound:
@@ -31,6 +36,8 @@ class BranchAndBound:
         self._is_binary = bool(((own.lower >= 0) & (own.upper <= 1))[self._state].all())
         self._open: list[tuple[float, int, Floats, Floats]] = []
         self._order = itertools.count()
+        # The states whose relaxed cuts have been added, and those that have been ruled out.
+        self._tried: set[bytes] = set()
         self._ruled_out: set[bytes] = set()
         self._least_future = -math.inf
         self._lowest_dropped = math.inf
@@ -38,13 +45,11 @@ class BranchAndBound:
         self._premiums = np.zeros(len(relaxation.probabilities))
 
     def solve(self, start: Floats | None) -> None:
-        search, own = self._search, self._master.own
+        search = self._search
+        self._check_gentle()
         self._relaxation.solve_relaxation(start, is_final=False)
-        if search.bound == math.inf:
-            return
-        self._least_future = self._master.least_future()
-        whole_bounds = np.ceil(own.lower - _WHOLE), np.floor(own.upper + _WHOLE)
-        self._push(search.bound, *np.where(own.integer, whole_bounds, (own.lower, own.upper)))
+        self._least_future = self._master.least_future() if self._is_binary else -math.inf
+        self._push(search.bound, *self._master.whole_bounds())
         while self._open and self._open[0][0] < self._cutoff:
             bound, _, lower, upper = heapq.heappop(self._open)
             search.nodes += 1
@@ -53,6 +58,13 @@ class BranchAndBound:
         search.bound = max(
             search.bound, min(search.best, self._open[0][0] if self._open else math.inf, self._lowest_dropped)
         )
+        if search.bound == math.inf:
+            raise NoSolution
+
+    def _check_gentle(self) -> None:
+        """It branches on the master's LP, whose bounds cannot be trusted beside a big M."""
+        if self._master.is_steep:
+            raise Inconclusive("its first stage has integers with very large coefficients")
 
     @property
     def _cutoff(self) -> float:
@@ -63,28 +75,32 @@ class BranchAndBound:
             heapq.heappush(self._open, (bound, next(self._order), lower, upper))
 
     def _explore(self, lower: Floats, upper: Floats) -> None:
-        integer = self._master.own.integer
+        self._check_gentle()
         if (proposal := self._master.relaxation(lower, upper)) is None:
             return None
         if proposal.bound >= min(self._cutoff, self._open[0][0] + self._search.tolerance if self._open else math.inf):
             # Another node is more promising for now.
             return self._push(proposal.bound, lower, upper)
-        point = proposal.decisions
-        fractions = np.where(integer, np.abs(point - np.round(point)), 0)
-        if fractions.max(initial=0) > _WHOLE:
-            column = np.arange(len(point)) == fractions.argmax()
-            self._push(proposal.bound, lower, np.where(column, np.floor(point), upper))
-            return self._push(proposal.bound, np.where(column, np.ceil(point), lower), upper)
-        proposal = proposal._replace(decisions=np.where(integer, np.round(point) + 0.0, point))
-        trial = self._relaxation.trial(proposal)
-        if trial.share is None or (trial.added_cuts and trial.value > proposal.bound + self._search.tolerance):
+        point = np.clip(proposal.decisions, lower, upper)
+        if halves := self._master.halves(point, lower, upper):
+            for half in halves:
+                self._push(proposal.bound, *half)
+            return None
+        proposal = proposal._replace(decisions=np.where(self._master.own.integer, np.round(point) + 0.0, point))
+        trial, state = self._relaxation.trial(proposal), proposal.decisions[self._state]
+        is_new = state.tobytes() not in self._tried
+        self._tried.add(state.tobytes())
+        if trial.share is None or (
+            is_new and trial.added_cuts and trial.value > proposal.bound + self._search.tolerance
+        ):
             return self._push(proposal.bound, lower, upper)
-        future = self._whole_future(proposal, trial.share)
-        state = proposal.decisions[self._state]
-        if self._is_binary and state.tobytes() not in self._ruled_out:
-            self._ruled_out.add(state.tobytes())
+        future, is_first = self._whole_future(proposal, trial.share), state.tobytes() not in self._ruled_out
+        self._ruled_out.add(state.tobytes())
+        if self._least_future > -math.inf and is_first:
             self._add_integer_cut(state, future)
             return self._push(proposal.bound, lower, upper)
+        if not self._is_binary and len(self._ruled_out) > _MOST_PLANS and self._search.settings.method == "auto":
+            raise Inconclusive("its integer plans are too many to rule out one by one")
         self._lowest_dropped = min(self._lowest_dropped, proposal.cost + future)
         return self._branch_around(proposal, lower.copy(), upper.copy())
 
@@ -97,7 +113,7 @@ class BranchAndBound:
             relaxed.decisions.copy(),
             float(relaxed.totals.sum()),
         )
-        is_fractional = np.abs(decisions - np.round(decisions))[:, self._second.own.integer].max(axis=1) > 1e-9
+        is_fractional = np.abs(decisions - np.round(decisions))[:, self._second.own.integer].max(axis=1) > _WHOLE
         waiting = [k for k in np.argsort(-self._premiums, kind="stable").tolist() if is_fractional[k]]
         for first in range(0, len(waiting), workers.count):
             if proposal.cost + future >= self._cutoff:

@@ -1,5 +1,10 @@
-"""The L-shaped method (Van Slyke and Wets, 1969) for two stages, with one cut for each group of scenarios,
-and a trust region (Linderoth and Wright, 2003) that keeps each trial near the best plan so far."""
+"""The L-shaped method (Van Slyke and Wets, 1969) for two stages, with a trust region (Linderoth and Wright, 2003).
+
+A scenario's cost is convex in the first-stage plan, so the duals at a trial plan give a cut that lies below it
+everywhere. The master minimizes over the cuts, which makes it a bound, and proposes the next trial. Left to itself it
+jumps to wherever there are no cuts yet, so trials are kept near the best plan, the *centre*. The bound always comes
+from the master without that restriction.
+"""
 
 from __future__ import annotations
 
@@ -14,16 +19,27 @@ from spdsl.solve.policy.cuts import Cuts
 from spdsl.solve.policy.master import Master, Proposal
 from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.stages import Stage
+from spdsl.solve.policy.stopping import NoSolution
 from spdsl.solve.policy.subproblems import Infeasible
 from spdsl.solve.workers import Workers
 
+# More groups, each with its own cuts, take fewer iterations but make the master larger.
+_MOST_GROUPS = 100
+# A cut that raises a future by less than this share is only rounding.
 _VIOLATION = 1e-10
+# The unrestricted master takes many pivots to solve, so its bound is wanted only now and then.
 _ITERATIONS_PER_BOUND = 5
+# A relaxation whose plans are no solutions is solved only to this gap.
+_ROUGH_GAP = 1e-5
+# The first radius, as a share of the largest state or, if that is smaller, of a typical scaled quantity.
+_FIRST_STEP, _LEAST_STATE = 0.1, 16.0
+# Shares of the gain that the master promised. From the first a trial becomes the centre, and from the second the
+# region grows. A trial that loses more than was promised shrinks it, by at most the last factor.
+_ACCEPTED, _GOOD, _MOST_SHRINKING = 1e-4, 0.5, 4.0
 
 
-def scenario_groups(scenarios: int, most: int) -> Ints:
-    """More groups take fewer iterations, but make the master problem larger."""
-    return np.arange(scenarios) * min(scenarios, most) // scenarios
+def scenario_groups(scenarios: int) -> Ints:
+    return np.arange(scenarios) * min(scenarios, _MOST_GROUPS) // scenarios
 
 
 class Trial(NamedTuple):
@@ -36,12 +52,11 @@ class Trial(NamedTuple):
 
 class LShaped:
     def __init__(self, first: Stage, probabilities: Floats, groups: Ints, workers: Workers, search: Search) -> None:
-        self.master = Master(first, sum_by(groups, probabilities, 0))
+        self.master = Master(first, sum_by(groups, probabilities, 0), search.settings)
         self.probabilities = probabilities
         self.workers = workers
         self.search = search
-        # The first radius of the trust region, as a share of the largest state.
-        self.first_step = 0.1
+        self.first_step = _FIRST_STEP
 
     def trial(self, proposal: Proposal, in_full: bool = True) -> Trial:
         """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows."""
@@ -61,22 +76,30 @@ class LShaped:
             self.search.improve(trial.value, [proposal.decisions[None], trial.share.decisions])
 
     def solve(self, start: Floats | None) -> None:
-        """Leaves the answer in the search, with an infinite bound if there is no solution."""
-        self.solve_relaxation(start, is_final=not self.master.own.integer.any())
-        search = self.search
-        while self.master.own.integer.any() and not search.is_closed and search.bound < math.inf:
-            if (proposal := self.master.optimum(search.settings)) is None:
-                search.bound = math.inf
-                return
-            self._offer(proposal, trial := self.trial(proposal))
-            search.step(proposal.bound)
-            if not trial.added_cuts:
-                search.stalled()
-                return
+        """Leaves the answer in the search."""
+        master, search = self.master, self.search
+        if not master.own.integer.any():
+            self.solve_relaxation(start, is_final=True)
+            return search.confirm(master)
+        # Behind a big M the relaxation is both worthless and hard to solve rightly.
+        if not master.is_steep:
+            self.solve_relaxation(start, is_final=False)
+        while not search.is_closed:
+            if (proposal := master.optimum(search.tolerance if search.decisions else math.inf)) is None:
+                raise NoSolution
+            bound = proposal.bound if master.is_bounded else -math.inf
+            trial = self.trial(proposal)
+            if proposal.bound > -math.inf:
+                self._offer(proposal, trial)
+            search.step(bound)
+            if not trial.added_cuts and bound > -math.inf:
+                break
+        return None
 
     def salvage(self) -> None:
         master = self.master
-        if master.is_bounded and (least := master.unfinished or master.relaxation()):
+        least = master.unfinished or (None if master.is_steep else master.relaxation())
+        if master.is_bounded and least:
             self.search.bound = max(self.search.bound, least.bound)
         if master.unfinished:
             self._offer(master.unfinished, self.trial(master.unfinished))
@@ -85,12 +108,10 @@ class LShaped:
         """Unless `is_final`, its plans are not solutions, and it stops sooner."""
         master, search, own = self.master, self.search, self.master.own
         centre, value = self._first_plan(start, is_final)
-        if centre is None:
-            return None
         is_state = np.isin(np.arange(own.width), master.stage.passed)
-        radius = self.first_step * max(float(np.abs(centre[is_state]).max(initial=0)), 10.0)
+        radius = self.first_step * max(float(np.abs(centre[is_state]).max(initial=0)), _LEAST_STATE)
         while True:
-            tolerance = search.tolerance if is_final else 1e-5 * max(1.0, abs(value))
+            tolerance = search.tolerance if is_final else _ROUGH_GAP * max(1.0, abs(value))
             reach = np.where(is_state, radius, np.inf)
             proposal = master.relaxation(np.maximum(own.lower, centre - reach), np.minimum(own.upper, centre + reach))
             is_flat = proposal is None or value - proposal.bound <= tolerance
@@ -98,24 +119,24 @@ class LShaped:
                 anywhere = master.relaxation()
                 search.bound = max(search.bound, value if anywhere is None else anywhere.bound)
                 if value - search.bound <= tolerance:
-                    search.first_duals = master.duals() if is_final and anywhere else None
-                    return None
+                    return
                 proposal = anywhere if is_flat else proposal
             assert proposal is not None
             trial = self.trial(proposal, in_full=is_final)
             self._offer(proposal, trial)
-            achieved = (value - trial.value) / (value - proposal.bound)
+            promised = value - proposal.cost - float(master.weights @ proposal.futures)
+            achieved = (value - trial.value) / max(promised, tolerance)
             step = float(np.abs(proposal.decisions - centre)[is_state].max(initial=0))
-            if achieved > 1e-4 or (achieved > 0 and not trial.added_cuts):
+            if achieved > _ACCEPTED or (achieved > 0 and not trial.added_cuts):
                 centre, value = proposal.decisions, trial.value
-                radius = max(radius, 2 * step) if achieved > 0.5 else radius
-            elif not trial.added_cuts:
-                return search.stalled() if is_final else None
+                radius = max(radius, 2 * step) if achieved > _GOOD else radius
+            elif not trial.added_cuts and proposal.bound > -math.inf:
+                return
             elif -math.inf < achieved < -1:
-                radius = min(radius, step) / min(-achieved, 4)
+                radius = min(radius, step) / min(-achieved, _MOST_SHRINKING)
             search.step()
 
-    def _first_plan(self, start: Floats | None, is_final: bool) -> tuple[Floats | None, float]:
+    def _first_plan(self, start: Floats | None, is_final: bool) -> tuple[Floats, float]:
         """One that is feasible in every scenario, and its value."""
         master = self.master
         futures = np.zeros(len(master.weights))
@@ -127,5 +148,4 @@ class LShaped:
             if trial.share:
                 return proposal.decisions, trial.value
             proposal = None
-        self.search.bound = math.inf
-        return None, math.inf
+        raise NoSolution

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.numeric import Floats, Ints
-from spdsl.solve.backends.highs import solve_small_mip
-from spdsl.solve.policy.cuts import Inconclusive
+from spdsl.solve.checked import solve_small
 from spdsl.solve.policy.stages import Stage
-from spdsl.solve.policy.subproblems import Batch, Infeasible, OutOfTime, Subproblem
+from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
+from spdsl.solve.policy.subproblems import Infeasible, Subproblem, Unbounded
 from spdsl.solve.settings import Status
 from spdsl.solve.workers import Workers
 
+# More LPs than this take too much memory at once.
 _LARGEST_BATCH = 32_768
 
 
@@ -27,15 +28,17 @@ class Share(NamedTuple):
 
 
 class Recourse:
-    def __init__(self, stage: Stage, probabilities: Floats, groups: Ints) -> None:
+    def __init__(self, stage: Stage, probabilities: Floats, groups: Ints, has_big_m: bool = False) -> None:
         self._stage = stage
         self._probabilities = probabilities
         self._groups = groups
+        self._has_big_m = has_big_m
         self._subproblem = Subproblem(stage)
 
     def relaxed(self, first: int, last: int, state: Floats, in_full: bool, deadline: float) -> Share | Infeasible:
         batch = self._subproblem.solve(np.arange(first, last), state[None], deadline)
-        if not isinstance(batch, Batch):
+        assert not isinstance(batch, Unbounded), "the last stage has no state to confine"
+        if isinstance(batch, Infeasible):
             return batch
         weights, groups = self._probabilities[first:last], self._groups[first:last]
         starts = np.flatnonzero(np.diff(groups, prepend=-1))
@@ -46,8 +49,8 @@ class Recourse:
 
     def whole(self, scenario: int, state: Floats, deadline: float) -> Floats | None:
         """One scenario's best decisions with its integer variables whole; None if it has none."""
-        answer = solve_small_mip(self._stage.matrix(scenario, state), deadline)
-        if answer.status is Status.LIMIT:
+        answer = solve_small(self._stage.matrix(scenario, state), deadline, 0.0, is_checked=self._has_big_m)
+        if answer.status is Status.LIMIT and answer.missing is None:
             raise OutOfTime
         if answer.status not in (Status.OPTIMAL, Status.INFEASIBLE):
             raise Inconclusive(f"a scenario is {answer.status}")

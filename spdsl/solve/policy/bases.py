@@ -13,9 +13,13 @@ import numpy as np
 
 from spdsl.numeric import Flags, Floats, Ints
 
+# Every LP is scored against all that are kept, so beyond this the least recently used one goes.
 _MOST_BASES = 400
-_TIES_TRIED = 6
-_TABLE, _IN_CACHE = 500_000, 4096
+# Degenerate bases score alike, to within this share, and only some of them are feasible.
+_TIE, _TIES_TRIED = 1e-10, 6
+# LPs are taken in blocks whose tables have about so many cells, within these numbers of LPs.
+_TABLE, _FEWEST, _IN_CACHE = 500_000, 16, 4096
+# How far a row or a bound may be off: less than HiGHS allows, plus the rounding of a large side.
 _ABSOLUTE, _RELATIVE = 1e-8, 1e-11
 
 
@@ -70,7 +74,7 @@ class Bases:
         if not self._maps:
             return everything
         self._clock += 1
-        step = int(np.clip(_TABLE // max(len(self._maps), len(self.rows.matrix), len(self.cost)), 16, _IN_CACHE))
+        step = int(np.clip(_TABLE // max(len(self._maps), len(self.rows.matrix), len(self.cost)), _FEWEST, _IN_CACHE))
         blocks = [slice(first, first + step) for first in range(0, len(parameters), step)]
         return np.concatenate([everything[b][self._solve_block(parameters[b], points[b], slopes[b])] for b in blocks])
 
@@ -81,7 +85,7 @@ class Bases:
             chosen = scores.argmax(axis=1)
             best = np.take_along_axis(scores, chosen[:, None], 1)[:, 0]
             if attempt == 0:
-                floor = best - 1e-10 * (1 + np.abs(best))
+                floor = best - _TIE * (1 + np.abs(best))
             else:
                 is_tie = best >= floor
                 waiting, chosen, scores, floor = waiting[is_tie], chosen[is_tie], scores[is_tie], floor[is_tie]

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.numeric import Flags, Floats
+from spdsl.solve.policy.stopping import Inconclusive
 
-_NEGLIGIBLE, _STEEPEST = 1e-12, 1e8
-
-
-class Inconclusive(Exception):
-    """Decomposition cannot settle this problem; the message says why."""
+# In scaled units. HiGHS would drop a slope below the first, and refuses one not far above the second.
+_NEGLIGIBLE, _STEEPEST = 1e-11, 1e14
+# A cut is lowered by this share of its terms, so that one made at a far state is still valid at a near one.
+_ROUNDING = 4e-16
 
 
 class Cuts(NamedTuple):
@@ -31,8 +31,10 @@ class Cuts(NamedTuple):
         """The tangents of a convex function at some states."""
         if np.abs(gradients).max(initial=0) > _STEEPEST:
             raise Inconclusive("its costs and coefficients are too far apart in size")
-        slopes = np.where(np.abs(gradients) > _NEGLIGIBLE * np.abs(gradients).max(initial=0), gradients, 0.0)
-        return cls(values - (slopes * states).sum(axis=1), slopes, np.full(len(values), bounds_future))
+        slopes = np.where(np.abs(gradients) > _NEGLIGIBLE, gradients, 0.0)
+        terms = slopes * states
+        constants = values - terms.sum(axis=1) - _ROUNDING * np.abs(terms).sum(axis=1)
+        return cls(constants, slopes, np.full(len(values), bounds_future))
 
     @property
     def size(self) -> int:

@@ -1,8 +1,7 @@
-"""The data of each stage: by outcome where the stages are independent, and otherwise by node."""
+"""The policy graphs: a line of independent stages, or a tree."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,33 +11,26 @@ from spdsl.expand.entries import Entries
 from spdsl.ir.algebra import random_text
 from spdsl.ir.random import Coefficient, Operation, Random, elements_of
 from spdsl.numeric import Floats, Ints
+from spdsl.solve.interfaces import PolicyGraph
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.factored import FactoredTree
 from spdsl.tree.nodes import ScenarioTree, Tree
 
 
-class Outcomes(ABC):
-    """A *case* is what can happen in a stage: an outcome or a node. An *owner* is what the future depends on:
-    the node, or 0 where all nodes have the same future."""
-
-    is_shared: bool
-    # For each stage, the probability of each case given its owner.
-    conditional: list[Floats]
-
-    @abstractmethod
-    def varying(self, entries: Entries, stage: int) -> Floats:
-        """The random entries, with a row per case. One that is revealed later gives its conditional mean."""
-
-    def mean(self, value: Coefficient) -> float:
-        return float(self.varying(Entries.of([value], lambda _: None), 0)[0, 0]) if isinstance(value, Random) else value
-
-    @abstractmethod
-    def cases(self, stage: int, owners: Ints) -> tuple[Ints, Ints]:
-        """All the cases that can follow these owners: for each, its owner's position, and the case."""
+def graph_of(staged: StagedProgram, tree: ScenarioTree) -> PolicyGraph:
+    if isinstance(tree, FactoredTree) and dependence(staged, tree) is None:
+        return LinearGraph(staged, tree)
+    return TreeGraph(staged, tree.nodes())
 
 
-class ByNode(Outcomes):
-    is_shared = False
+def mean_of(value: Coefficient, graph: PolicyGraph) -> float:
+    return float(graph.varying(Entries.of([value], lambda _: None), 0)[0, 0]) if isinstance(value, Random) else value
+
+
+class TreeGraph:
+    """Any tree. Each of its nodes is an outcome, and a node of the graph too."""
+
+    is_linear = False
 
     def __init__(self, staged: StagedProgram, tree: Tree) -> None:
         self._tree = tree
@@ -58,16 +50,18 @@ class ByNode(Outcomes):
             table[:, slot] = values
         return table
 
-    def cases(self, stage: int, owners: Ints) -> tuple[Ints, Ints]:
+    def outcomes_after(self, stage: int, nodes: Ints) -> tuple[Ints, Ints]:
         parent = self._tree.levels[stage].parent
         positions = np.full(self._tree.node_counts[stage - 1], -1)
-        positions[owners] = np.arange(len(owners))
-        nodes = np.flatnonzero(positions[parent] >= 0)
-        return positions[parent[nodes]], nodes
+        positions[nodes] = np.arange(len(nodes))
+        children = np.flatnonzero(positions[parent] >= 0)
+        return positions[parent[children]], children
 
 
-class ByOutcome(Outcomes):
-    is_shared = True
+class LinearGraph:
+    """Independent stages: the future is the same whatever has happened, so the tree is never laid out."""
+
+    is_linear = True
 
     def __init__(self, staged: StagedProgram, tree: FactoredTree) -> None:
         self._staged = staged
@@ -98,9 +92,9 @@ class ByOutcome(Outcomes):
                 )
         return table
 
-    def cases(self, stage: int, owners: Ints) -> tuple[Ints, Ints]:
+    def outcomes_after(self, stage: int, nodes: Ints) -> tuple[Ints, Ints]:
         count = len(self.conditional[stage])
-        return np.repeat(np.arange(len(owners)), count), np.tile(np.arange(count), len(owners))
+        return np.repeat(np.arange(len(nodes)), count), np.tile(np.arange(count), len(nodes))
 
 
 def _summands(value: Coefficient) -> Iterator[tuple[float, Coefficient]]:

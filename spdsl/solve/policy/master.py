@@ -1,23 +1,37 @@
-"""The first stage, with a column for the future of each group of scenarios."""
+"""The first stage, with a column for the future of each group of outcomes.
+
+It is re-solved from its last basis thousands of times, on trust. Whatever looks doubtful, and the solve that gives the
+final bound, goes the checked way instead.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
-from spdsl.expand.matrix import Extension
-from spdsl.numeric import Floats, Ints
+from spdsl.expand.matrix import Extension, Matrix
+from spdsl.numeric import ROUNDING, Floats, Ints
 from spdsl.solve.backends import highs
 from spdsl.solve.checked import solve_matrix
-from spdsl.solve.policy.cuts import Cuts, Inconclusive
+from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.region import Region
 from spdsl.solve.policy.stages import Stage
-from spdsl.solve.policy.subproblems import OutOfTime
-from spdsl.solve.settings import Settings, Status
+from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
+from spdsl.solve.scaling import cost_unit
+from spdsl.solve.settings import Answer, Settings, Status
 
-_FEW_BINARIES, _STEEP = 10, 1e6
+_STATUS = highspy.HighsModelStatus
+# Up to so many binaries, or as many choices, branching on warm-started LPs is quicker than HiGHS's search.
+_FEW_BINARIES = 10
+# In scaled units. Times an integer's tolerance, a coefficient beyond this would be a real quantity.
+_STEEP = 2.0**22
+_TIGHTEST, _LOOSEST = 1e-9, 1e-6
+# The master's own gap, as a share of the whole problem's.
+_SHARE_OF_GAP = 0.1
 
 
 class Proposal(NamedTuple):
@@ -29,20 +43,22 @@ class Proposal(NamedTuple):
 
 
 class Master:
-    def __init__(self, stage: Stage, weights: Floats) -> None:
-        self.stage = stage
-        self.weights = weights
+    def __init__(self, stage: Stage, weights: Floats, settings: Settings) -> None:
+        self.stage, self.weights, self._settings = stage, weights, settings.auxiliary()
         self.own = stage.matrix(0, np.zeros(0))
         extension = Extension(self.own)
         self._futures = extension.add_columns(len(weights), 0.0, 0.0, cost=weights)
         self._matrix = extension.finish()
-        self._rows: list[tuple[Floats, Floats]] = []
-        self._scale = highs.cost_scale(self._matrix.cost)
-        self._tolerance = 1e-9
+        # The cuts, as compressed rows that are at least their constants.
+        self._cuts: list[tuple[Ints, Ints, Floats, Floats]] = []
+        self._scale = 1 / min(cost_unit(self._matrix.cost), 1)
+        self._tolerance = _TIGHTEST
+        self._region = Region(stage.passed)
+        self.is_steep = bool((np.abs(self.own.values[self.own.integer[self.own.columns]]) > _STEEP).any())
         # The best that a stopped integer search had found.
         self.unfinished: Proposal | None = None
         self._solver = highs.new_solver({"presolve": "off", "solver": "simplex"})
-        highs.load(self._solver, self._matrix.relaxed(), self._scale)
+        highs.load(self._solver, replace(self._matrix.relaxed(), cost=self._matrix.cost * self._scale))
 
     @property
     def is_bounded(self) -> bool:
@@ -67,73 +83,106 @@ class Master:
     def _add_rows(self, rows: Floats, lower: Floats) -> None:
         highs.add_dense_rows(self._solver, rows, lower)
         # A tolerance near the rounding error of the cuts makes the simplex method stall.
-        self._tolerance = float(np.clip(1e-13 * np.abs(lower).max(initial=0), self._tolerance, 1e-6))
+        self._tolerance = float(np.clip(ROUNDING * np.abs(lower).max(initial=0), self._tolerance, _LOOSEST))
         highs.set_option(self._solver, "primal_feasibility_tolerance", self._tolerance)
-        if self.own.integer.any():
-            self._rows.append((rows, lower))
+        self.is_steep |= bool((np.abs(rows[:, self._matrix.integer]) > _STEEP).any())
+        owners, columns = np.nonzero(rows)
+        self._cuts.append(
+            (np.bincount(owners, minlength=len(rows)), columns.astype(np.int32), rows[owners, columns], lower)
+        )
+
+    def _whole(self, lower: Floats, upper: Floats) -> Matrix:
+        """With the cuts, and these bounds on its own columns."""
+        extension = Extension(self._matrix)
+        for lengths, columns, values, constants in self._cuts:
+            extension.add_compressed(lengths, columns, values, constants, np.full(len(constants), np.inf))
+        rest = slice(self.own.width, None)
+        lower, upper = np.append(lower, self._matrix.lower[rest]), np.append(upper, self._matrix.upper[rest])
+        return replace(extension.finish(), lower=lower, upper=upper)
 
     def relaxation(self, lower: Floats | None = None, upper: Floats | None = None) -> Proposal | None:
-        """The LP's optimum, within tighter bounds if given; None if it is infeasible."""
+        """The LP's optimum, within tighter bounds if given; None if it is infeasible. Where it is unbounded for want
+        of cuts, a plan far out in that direction, with no bound."""
+        is_whole_range = lower is None
         lower, upper = self.own.lower if lower is None else lower, self.own.upper if upper is None else upper
         if (lower > upper).any():
             return None
         self._solver.changeColsBounds(self.own.width, np.arange(self.own.width, dtype=np.int32), lower, upper)
         status = highs.run_lp(self._solver)
-        if status == highspy.HighsModelStatus.kInfeasible:
+        if status == _STATUS.kOptimal:
+            return self._proposal(np.array(self._solver.getSolution().col_value))
+        if status == _STATUS.kUnbounded:
+            return self._proposal(self._region.far_point(self._solver, lower, upper, 0.0), -math.inf)
+        if status == _STATUS.kInfeasible and not is_whole_range:
             return None
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise Inconclusive(f"the first stage is {self._solver.modelStatusToString(status).lower()}")
-        return self._proposal(np.array(self._solver.getSolution().col_value))
+        return self._taken(solve_matrix(self._whole(lower, upper).relaxed(), self._settings))
 
     def _proposal(self, point: Floats, bound: float | None = None) -> Proposal:
         decisions, futures = np.split(point, [self.own.width])
         cost = float(self.own.cost @ decisions)
         return Proposal(decisions, futures, cost, cost + float(self.weights @ futures) if bound is None else bound)
 
-    def optimum(self, settings: Settings) -> Proposal | None:
-        """With its integer variables whole."""
-        if not self.own.integer.any():
-            return self.relaxation()
-        choices = (self.own.upper - self.own.lower + 1)[self.own.integer]
-        if np.log2(choices.clip(min=1)).sum() <= _FEW_BINARIES:
-            return self._by_branching()
-        if max(np.abs(part).max(initial=0) for part in (self.own.values, *(rows for rows, _ in self._rows))) > _STEEP:
-            raise Inconclusive("its first stage has integers and very large coefficients")
-        extension = Extension(self._matrix)
-        for rows, lower in self._rows:
-            extension.add_rows(np.broadcast_to(np.arange(rows.shape[1]), rows.shape), rows, lower, np.inf)
-        answer = solve_matrix(extension.finish(), replace(settings.auxiliary(), gap=settings.gap / 10))
-        if answer.status is Status.LIMIT and answer.point is not None:
-            self.unfinished = self._proposal(answer.point, -np.inf if answer.bound is None else answer.bound)
+    def _taken(self, answer: Answer) -> Proposal | None:
         if answer.interrupted:
             raise KeyboardInterrupt
-        if answer.status is Status.LIMIT:
+        if answer.status is Status.LIMIT and answer.missing is None:
             raise OutOfTime
-        if answer.status not in (Status.OPTIMAL, Status.INFEASIBLE):
-            raise Inconclusive(f"the first stage is {answer.status}")
-        return None if answer.point is None else self._proposal(answer.point, answer.bound)
+        if answer.status is Status.INFEASIBLE:
+            return None
+        if answer.point is None or answer.bound is None:
+            raise Inconclusive(f"its first stage could not be solved ({answer.missing or answer.status})")
+        return self._proposal(answer.point, answer.bound)
+
+    def optimum(self, tolerance: float) -> Proposal | None:
+        """With its integer variables whole, unless it is unbounded. `tolerance` is the whole problem's gap."""
+        own = self.own
+        if not own.integer.any():
+            return self.relaxation()
+        choices = (own.upper - own.lower + 1)[own.integer]
+        has_few = np.log2(choices.clip(min=1)).sum() <= _FEW_BINARIES
+        if has_few and not self.is_steep and (found := self._by_branching()):
+            return found
+        gap = _SHARE_OF_GAP * tolerance if math.isfinite(tolerance) else 0.0
+        settings = replace(self._settings, gap=0.0 if gap else _SHARE_OF_GAP * self._settings.gap, absolute_gap=gap)
+        answer = solve_matrix(self._whole(own.lower, own.upper), settings)
+        if answer.status is Status.UNBOUNDED:
+            return self._proposal(self._far_point(), -math.inf)
+        if answer.status is Status.LIMIT and answer.point is not None:
+            self.unfinished = self._proposal(answer.point, -math.inf if answer.bound is None else answer.bound)
+        return self._taken(answer)
+
+    def _far_point(self) -> Floats:
+        own = self.own
+        self._solver.changeColsBounds(own.width, np.arange(own.width, dtype=np.int32), own.lower, own.upper)
+        return self._region.far_point(self._solver, own.lower, own.upper, 0.0)
 
     def _by_branching(self) -> Proposal | None:
-        """Warm-started LPs are quicker than HiGHS's search, whose presolve also errs on cuts beside a big M."""
-        own, best = self.own, None
-        waiting = [np.where(own.integer, (np.ceil(own.lower), np.floor(own.upper)), (own.lower, own.upper))]
+        """It takes nothing for whole that is not exactly so."""
+        best, waiting = None, [self.whole_bounds()]
         while waiting:
             lower, upper = waiting.pop()
             if (found := self.relaxation(lower, upper)) is None or (best and found.bound >= best.bound):
                 continue
+            if found.bound == -math.inf:
+                return found
             point = np.clip(found.decisions, lower, upper)
-            whole = np.where(own.integer, np.round(point) + 0.0, point)
-            if (whole != point).any():
-                column = np.arange(own.width) == np.abs(whole - point).argmax()
-                waiting.append(np.array([lower, np.where(column, np.floor(point), upper)]))
-                waiting.append(np.array([np.where(column, np.ceil(point), lower), upper]))
-            else:
-                best = found._replace(decisions=whole)
-        if best:
-            activity = own.activity(best.decisions)
-            if np.maximum(own.row_lower - activity, activity - own.row_upper).max(initial=0) > 1e-6:
-                raise Inconclusive("its first stage has integers and very large coefficients")
+            if not (halves := self.halves(point, lower, upper)):
+                best = found._replace(decisions=np.where(self.own.integer, np.round(point) + 0.0, point))
+            waiting += halves
         return best
+
+    def whole_bounds(self) -> tuple[Floats, Floats]:
+        own = self.own
+        whole = np.ceil(own.lower - _LOOSEST) + 0.0, np.floor(own.upper + _LOOSEST)
+        return np.where(own.integer, whole[0], own.lower), np.where(own.integer, whole[1], own.upper)
+
+    def halves(self, point: Floats, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
+        """The bounds on either side of a point's most fractional integer; none if all are whole."""
+        fractions = np.where(self.own.integer, np.abs(point - np.round(point)), 0)
+        if not (fractions > ROUNDING * np.abs(point)).any():
+            return []
+        column = np.arange(len(point)) == fractions.argmax()
+        return [(lower, np.where(column, np.floor(point), upper)), (np.where(column, np.ceil(point), lower), upper)]
 
     def least_future(self) -> float:
         """A lower bound on the expected future, over all first-stage decisions."""
@@ -141,10 +190,11 @@ class Master:
         self._solver.changeColsCost(len(columns), columns, np.zeros(len(columns)))
         proposal = self.relaxation()
         self._solver.changeColsCost(len(columns), columns, self.own.cost * self._scale)
-        return 0.0 if proposal is None else float(self.weights @ proposal.futures)
+        is_bounded = proposal is not None and proposal.bound > -math.inf
+        return float(self.weights @ proposal.futures) if proposal and is_bounded else -math.inf
 
-    def duals(self) -> tuple[Floats, Floats]:
-        """Of the last LP solved: those of the stage's own rows, and the reduced costs of its columns."""
-        solution = self._solver.getSolution()
-        rows, columns = np.array(solution.row_dual[: self.own.height]), np.array(solution.col_dual[: self.own.width])
-        return rows / self._scale, columns / self._scale
+    def checked_relaxation(self) -> Answer:
+        """The LP's optimum with a bound that its duals prove, from the last basis."""
+        basis = self._solver.getBasis()
+        settings = replace(self._settings, basis=highs.basis_from(basis) if basis.valid else None, time_limit=math.inf)
+        return solve_matrix(self._whole(self.own.lower, self.own.upper).relaxed(), settings)

@@ -1,4 +1,4 @@
-"""What all the methods keep track of: the best plan, the bound, and whether to stop."""
+"""What all the decomposition methods keep track of: the best plan, the bound, and whether to go on."""
 
 from __future__ import annotations
 
@@ -9,31 +9,35 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from spdsl.numeric import Floats
-from spdsl.solve.policy.cuts import Inconclusive
-from spdsl.solve.policy.subproblems import OutOfTime
+from spdsl.solve.policy.master import Master
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
 from spdsl.solve.settings import Settings
 
-# An LP is solved to the end unless the user has asked for a looser gap than the default for integers.
+# An LP is solved to this gap, which takes few more iterations, unless a looser one than the default is asked for.
 _EXACT = 1e-9
-_CLOSE_ENOUGH = 2e-7
+# In scaled units, the solver cannot tell a smaller objective from 0.
+_RESOLUTION = 1e-7
 _GRACE_SECONDS = 2.0
+# So many iterations with no better plan or bound show that rounding has taken over.
 _PATIENCE = 500
 
 
 @dataclass
 class Search:
-    """Values are minimized and leave out the objective's constant; `shown` gives the user's."""
+    """Values are scaled, minimized and leave out the objective's constant; `shown` gives the user's."""
 
     settings: Settings
     sign: float
     offset: float
     is_discrete: bool
+    # What 1 stands for, in the objective.
+    unit: float = 1.0
+    # The part of every value that is due to fixed columns.
+    fixed: float = 0.0
     best: float = math.inf
     bound: float = -math.inf
     decisions: list[Floats] | None = None
     first_duals: tuple[Floats, Floats] | None = None
-    # What 1 stands for, in the objective.
-    unit: float = 1.0
     iterations: int = 0
     nodes: int = 0
 
@@ -46,19 +50,26 @@ class Search:
 
     @property
     def size(self) -> float:
-        """A constant in the objective must not loosen the gap."""
-        return max(1.0, min(abs(self.best), abs(self.shown(self.best) or 0.0) / self.unit))
+        """What the gap is relative to, as in the verdict."""
+        return min(abs(self.best - self.fixed), abs(self.shown(self.best) or 0.0) / self.unit)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.settings.gap <= Settings.gap and not self.settings.absolute_gap
 
     @property
     def tolerance(self) -> float:
-        gap = self.settings.gap
-        relative = max(gap, _EXACT) if self.is_discrete or gap > Settings.gap else _EXACT
-        absolute = self.settings.absolute_gap if self.settings.absolute_gap > Settings.absolute_gap else 0.0
-        return max(relative * self.size, absolute / self.unit)
+        relative = _EXACT if self.is_exact and not self.is_discrete else max(self.settings.gap, _EXACT)
+        return max(relative * self.size, self.settings.absolute_gap / self.unit, _EXACT)
 
     @property
     def is_closed(self) -> bool:
         return self.best - self.bound <= self.tolerance
+
+    @property
+    def final_bound(self) -> float:
+        """Near 0 no relative gap can be closed, and there the solver's resolution has to do."""
+        return self.best if max(self.size, abs(self.best - self.bound)) <= _RESOLUTION else self.bound
 
     def improve(self, value: float, decisions: list[Floats]) -> None:
         if value < self.best:
@@ -82,18 +93,25 @@ class Search:
         if not self.is_closed and (time.time() > self.deadline or is_impatient):
             raise OutOfTime
 
+    def confirm(self, master: Master) -> None:
+        """Without integers, replaces the bound by the one that the master's duals prove, and keeps those."""
+        if master.own.integer.any() or not master.is_bounded:
+            return
+        answer = master.checked_relaxation()
+        if answer.interrupted:
+            raise KeyboardInterrupt
+        self.bound = -math.inf if answer.bound is None else answer.bound
+        if answer.row_duals is not None and answer.column_duals is not None:
+            self.first_duals = answer.row_duals[: master.own.height], answer.column_duals[: master.own.width]
+
     @contextmanager
     def salvaging(self, last_effort: Callable[[], object]) -> Iterator[None]:
-        """When the search is stopped, allows a moment to make a plan or a bound from what there is."""
+        """When the search is stopped or fails, allows a moment to make a plan or a bound from what there is."""
         try:
             yield
-        except (OutOfTime, KeyboardInterrupt):
+        except (OutOfTime, Inconclusive, KeyboardInterrupt):
             self.deadline = time.time() + min(_GRACE_SECONDS, self.settings.time_limit)
-            with suppress(OutOfTime, Inconclusive, KeyboardInterrupt):
+            self._progress = self.best, self.bound, self.iterations
+            with suppress(OutOfTime, Inconclusive, NoSolution, KeyboardInterrupt):
                 last_effort()
             raise
-
-    def stalled(self) -> None:
-        """No cut is left to add. That is the end if the gap is within the solver's own tolerance."""
-        if not self.best - self.bound <= max(self.tolerance, _CLOSE_ENOUGH * self.size):
-            raise Inconclusive("its cuts stopped making progress")

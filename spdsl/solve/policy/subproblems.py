@@ -1,4 +1,4 @@
-"""Solves one stage's LP for many cases and incoming states: by known bases where it can, else by HiGHS."""
+"""Solves one stage's LP for many outcomes and incoming states: by known bases where it can, else by HiGHS."""
 
 from __future__ import annotations
 
@@ -14,19 +14,22 @@ from spdsl.expand.matrix import Extension
 from spdsl.numeric import Floats, Ints, owners_of
 from spdsl.solve.backends import highs
 from spdsl.solve.policy.bases import Bases, Rows
-from spdsl.solve.policy.cuts import Cuts, Inconclusive
+from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.region import Region
 from spdsl.solve.policy.stages import Stage, Varying
+from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
+from spdsl.solve.scaling import cost_unit
 
 _STATUS = highspy.HighsModelStatus
 # Beyond this many entries, a dense basis costs more than the simplex iterations that it saves.
 _LARGEST_FOR_BASES = 60_000
+# So many bases may be kept in one batch without solving any other LP.
 _WASTED_BASES = 8
+# In scaled units: the least violation that gives a cut, and one that is clearly more than HiGHS tolerates.
 _VIOLATION, _CLEAR_VIOLATION = 1e-8, 1e-6
+# Stands for the missing side of the free row, in arithmetic that cannot take infinities.
+_NO_LIMIT = 1e30
 _MOST_FEASIBILITY_CUTS = 20
-
-
-class OutOfTime(Exception):
-    pass
 
 
 @dataclass
@@ -47,14 +50,22 @@ class Infeasible:
     cuts: Cuts
 
 
+@dataclass
+class Unbounded:
+    """An LP that needs more cuts, and decisions far out in the direction in which it does."""
+
+    position: int
+    decisions: Floats
+
+
 class Subproblem:
     """The last column is the future: 0 until a cut bounds it."""
 
     def __init__(
-        self, stage: Stage, is_elastic: bool = False, keeps_bases: bool = True, is_shared: bool = True
+        self, stage: Stage, is_elastic: bool = False, keeps_bases: bool = True, is_linear: bool = True
     ) -> None:
-        """Where `is_shared`, a feasibility cut holds for every case, so the few deepest are enough."""
-        self._most_cuts = _MOST_FEASIBILITY_CUTS if is_shared else None
+        """Where the graph `is_linear`, a feasibility cut holds for every outcome, so the few deepest are enough."""
+        self._most_cuts = _MOST_FEASIBILITY_CUTS if is_linear else None
         self.stage = stage
         self.is_elastic = is_elastic
         self._cuts = Cuts.none(len(stage.carried) + len(stage.passed))
@@ -68,11 +79,14 @@ class Subproblem:
         matrix.row_lower[:-1], matrix.row_upper[:-1] = row_bounds(stage.senses, stage.rhs)
         matrix.values[stage.varying_own.rows] = 1.0
         self._cost = matrix.cost
-        self._scale = highs.cost_scale(np.append(matrix.cost, np.abs(stage.varying_cost.values).max(axis=0, initial=0)))
+        self._scale = 1 / min(
+            cost_unit(np.append(matrix.cost, np.abs(stage.varying_cost.values).max(axis=0, initial=0))), 1
+        )
+        self._region = Region(stage.passed)
         self._solver = highs.new_solver(
             {"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
         )
-        highs.load(self._solver, matrix, self._scale)
+        highs.load(self._solver, replace(matrix, cost=matrix.cost * self._scale))
         self._own_places = list(
             zip(
                 owners_of(stage.own.starts)[stage.varying_own.rows].tolist(),
@@ -94,7 +108,7 @@ class Subproblem:
             weights[self._moving, np.arange(len(self._moving))] = 1
             constants = np.append(stage.rhs, -highspy.kHighsInf)
             constants[self._moving] = 0
-            rows = Rows(dense, np.clip(constants, -1e30, 1e30), weights, np.append(stage.senses, 1))
+            rows = Rows(dense, np.clip(constants, -_NO_LIMIT, _NO_LIMIT), weights, np.append(stage.senses, 1))
             self._bases = Bases(rows, matrix.lower, matrix.upper, matrix.cost)
 
     def catch_up(self, cuts: Cuts) -> None:
@@ -116,36 +130,41 @@ class Subproblem:
             self._bases.add_rows(Rows(matrix, new.constants, weights, np.ones(new.size, np.int64)))
         self._cuts = cuts
 
-    def solve(self, cases: Ints, states: Floats, deadline: float) -> Batch | Infeasible:
-        """`states` has a row for each case, or one for all."""
+    def solve(self, outcomes: Ints, states: Floats, deadline: float) -> Batch | Infeasible | Unbounded:
+        """`states` has a row for each outcome, or one for all."""
         stage, moving = self.stage, len(self._moving)
-        parameters = np.empty((len(cases), moving + len(stage.carried)))
-        parameters[:, :moving] = stage.right_sides(cases, states)[:, self._moving]
+        parameters = np.empty((len(outcomes), moving + len(stage.carried)))
+        parameters[:, :moving] = stage.right_sides(outcomes, states)[:, self._moving]
         parameters[:, moving:] = states[:, stage.carried]
-        points, slopes = np.empty((len(cases), self._width + 1)), np.empty(parameters.shape)
-        waiting = self._bases.solve(parameters, points, slopes) if self._bases else np.arange(len(cases))
+        points, slopes = np.empty((len(outcomes), self._width + 1)), np.empty(parameters.shape)
+        waiting = self._bases.solve(parameters, points, slopes) if self._bases else np.arange(len(outcomes))
         # Bases are worth keeping for as long as they solve about as many LPs as they take.
-        credit = _WASTED_BASES + len(cases) - len(waiting) if self._bases else 0
+        credit = _WASTED_BASES + len(outcomes) - len(waiting) if self._bases else 0
         while len(waiting):
             if time.time() > deadline:
                 raise OutOfTime
             first, waiting = waiting[0], waiting[1:]
-            if not self._run(cases[first], parameters[first], points[first], slopes[first]):
-                return self._feasibility_cuts(cases, states, np.append(first, waiting), deadline)
+            status = self._run(outcomes[first], parameters[first], points[first], slopes[first])
+            if status == _STATUS.kInfeasible:
+                return self._feasibility_cuts(outcomes, states, np.append(first, waiting), deadline)
+            if status == _STATUS.kUnbounded:
+                nearby = float(np.abs(parameters[first]).max(initial=0, where=np.isfinite(parameters[first])))
+                far = self._region.far_point(self._solver, stage.own.lower, stage.own.upper, nearby)
+                return Unbounded(int(first), far[:-1])
             if self._bases and credit > 0 and (basis := self._keep_basis(points[first])) is not None:
                 is_solved = self._bases.try_on(np.full(len(waiting), basis), parameters, waiting, points, slopes)
                 credit, waiting = credit + int(is_solved.sum()) - 1, waiting[~is_solved]
-        duals = np.zeros((len(cases), self._height))
+        duals = np.zeros((len(outcomes), self._height))
         duals[:, self._moving] = slopes[:, :moving]
-        gradients = stage.gradients(cases, duals)
+        gradients = stage.gradients(outcomes, duals)
         gradients[:, stage.carried] += slopes[:, moving:]
-        values = points @ self._cost + (points[:, stage.varying_cost.columns] * stage.varying_cost.values[cases]).sum(
-            axis=1
-        )
+        values = points @ self._cost + (
+            points[:, stage.varying_cost.columns] * stage.varying_cost.values[outcomes]
+        ).sum(axis=1)
         return Batch(values, points[:, -1], gradients, points[:, :-1])
 
-    def _run(self, case: int, parameters: Floats, point: Floats, slopes: Floats) -> bool:
-        """Fills in the solution and its slopes in the parameters, or tells that there is none."""
+    def _run(self, outcome: int, parameters: Floats, point: Floats, slopes: Floats) -> Any:
+        """Gives the status, and if there is an optimum fills in it and its slopes in the parameters."""
         stage, solver, moving = self.stage, self._solver, len(self._moving)
         solver.changeRowsBounds(moving, self._moving, *row_bounds(stage.senses[self._moving], parameters[:moving]))
         carried_slopes = self._cuts.slopes[:, : len(stage.carried)]
@@ -153,19 +172,21 @@ class Subproblem:
             rows = np.arange(self._cuts.size, dtype=np.int32) + self._height + 1
             sides = self._cuts.constants + carried_slopes @ parameters[moving:]
             solver.changeRowsBounds(len(rows), rows, sides, np.full(len(rows), np.inf))
-        for (row, column), value in zip(self._own_places, stage.varying_own.values[case].tolist(), strict=True):
+        for (row, column), value in zip(self._own_places, stage.varying_own.values[outcome].tolist(), strict=True):
             solver.changeCoeff(row, column, value)
         if len(columns := stage.varying_cost.columns):
-            solver.changeColsCost(len(columns), columns.astype(np.int32), stage.varying_cost.values[case] * self._scale)
+            solver.changeColsCost(
+                len(columns), columns.astype(np.int32), stage.varying_cost.values[outcome] * self._scale
+            )
         status = highs.run_lp(solver)
-        if status == _STATUS.kInfeasible and not self.is_elastic:
-            return False
+        if status in (_STATUS.kInfeasible, _STATUS.kUnbounded) and not self.is_elastic:
+            return status
         if status != _STATUS.kOptimal:
             raise Inconclusive(f"a subproblem is {solver.modelStatusToString(status).lower()}")
         solution = solver.getSolution()
         point[:], duals = solution.col_value, np.array(solution.row_dual) / self._scale
         slopes[:moving], slopes[moving:] = duals[self._moving], duals[self._height + 1 :] @ carried_slopes
-        return True
+        return status
 
     def _keep_basis(self, point: Floats) -> int | None:
         assert self._bases is not None
@@ -173,38 +194,38 @@ class Subproblem:
         is_binding = np.ones(len(basic), bool)
         is_binding[-1 - basic[basic < 0]] = False
         binding = np.flatnonzero(is_binding)
-        if status != highspy.HighsStatus.kOk or np.abs(self._bases.rows.constants[binding]).max(initial=0) >= 1e30:
+        if status != highspy.HighsStatus.kOk or np.abs(self._bases.rows.constants[binding]).max(initial=0) >= _NO_LIMIT:
             return None
         try:
             return self._bases.add(basic[basic >= 0], binding, point)
         except np.linalg.LinAlgError:
             return None
 
-    def _induced_cuts(self, cases: Ints, states: Floats, suspects: Ints) -> Infeasible:
+    def _induced_cuts(self, outcomes: Ints, states: Floats, suspects: Ints) -> Infeasible:
         """A row without any of the stage's own columns is a cut as it stands."""
-        stage, states = self.stage, np.broadcast_to(states, (len(cases), states.shape[1]))
+        stage, states = self.stage, np.broadcast_to(states, (len(outcomes), states.shape[1]))
         rows = np.flatnonzero(np.diff(stage.own.starts) == 0)
-        sides = stage.right_sides(cases[suspects], states[suspects])[:, rows]
+        sides = stage.right_sides(outcomes[suspects], states[suspects])[:, rows]
         signs = np.where(stage.senses[rows] == 0, np.sign(sides), stage.senses[rows])
         excess = signs * sides
         broken = np.flatnonzero(excess > _CLEAR_VIOLATION)
         where = np.unravel_index(broken[np.argsort(-excess.flat[broken])[: self._most_cuts]], excess.shape)
         positions, duals = suspects[where[0]], np.zeros((len(where[0]), self._height))
         duals[np.arange(len(duals)), rows[where[1]]] = signs[where]
-        gradients = stage.gradients(cases[positions], duals)
+        gradients = stage.gradients(outcomes[positions], duals)
         return Infeasible(positions, Cuts.through(states[positions], excess[where], gradients, False))
 
-    def _feasibility_cuts(self, cases: Ints, states: Floats, suspects: Ints, deadline: float) -> Infeasible:
+    def _feasibility_cuts(self, outcomes: Ints, states: Floats, suspects: Ints, deadline: float) -> Infeasible:
         """From the least total violation, which unlike a dual ray always exists."""
-        if (induced := self._induced_cuts(cases, states, suspects)).cuts.size:
+        if (induced := self._induced_cuts(outcomes, states, suspects)).cuts.size:
             return induced
         self._elastic = self._elastic or Subproblem(_elastic(self.stage), is_elastic=True)
         limits = self._cuts.take(~self._cuts.bounds_future)
         # There the column of the future takes up the violation of the later stages' cuts.
         self._elastic.catch_up(limits._replace(bounds_future=~limits.bounds_future))
         suspects = suspects if self._elastic._bases else suspects[: self._most_cuts]
-        states = np.broadcast_to(states, (len(cases), states.shape[1]))[suspects]
-        batch = self._elastic.solve(cases[suspects], states, deadline)
+        states = np.broadcast_to(states, (len(outcomes), states.shape[1]))[suspects]
+        batch = self._elastic.solve(outcomes[suspects], states, deadline)
         assert isinstance(batch, Batch)
         worst = np.argsort(-batch.values, kind="stable")[: self._most_cuts]
         worst = worst[batch.values[worst] > _VIOLATION]
@@ -220,17 +241,13 @@ def _elastic(stage: Stage) -> Stage:
     own, rows = stage.own, np.arange(stage.own.height)
     extension = Extension(own.without_objective())
     over, under = (extension.add_columns(own.height, cost=1.0) for _ in range(2))
-    order = np.argsort(np.concatenate([owners_of(own.starts), rows, rows]), kind="stable")
-    matrix = replace(
-        extension.finish(),
-        starts=own.starts + 2 * np.arange(own.height + 1),
-        columns=np.concatenate([own.columns, over, under])[order],
-        values=np.concatenate([own.values, np.repeat([-1.0, 1.0], own.height)])[order],
-    )
+    signs = np.repeat([-1.0, 1.0], own.height)
+    matrix = extension.finish().with_entries(np.tile(rows, 2), np.append(over, under), signs)
+    moved = stage.varying_own.rows + 2 * own.owners[stage.varying_own.rows]
     nowhere: Any = np.zeros(0, np.int64)
     return replace(
         stage,
         own=matrix,
-        varying_own=stage.varying_own._replace(rows=np.argsort(order)[stage.varying_own.rows]),
+        varying_own=stage.varying_own._replace(rows=moved),
         varying_cost=Varying(nowhere, nowhere, stage.varying_cost.values[:, :0]),
     )

@@ -15,8 +15,9 @@ from spdsl.expand.extensive import Expansion
 from spdsl.expand.matrix import Extension, Matrix
 from spdsl.ir.linear import Linear, Relation
 from spdsl.numeric import Floats, Ints
-from spdsl.solve.rewrites.bounds import implied_bounds, propagated_bounds
+from spdsl.solve.rewrites.bounds import implied_bounds
 from spdsl.solve.rewrites.chance import with_big_m
+from spdsl.solve.rewrites.propagation import propagated_bounds
 from spdsl.solve.settings import Settings
 
 _MODERATE_RATIO = 1e5

@@ -1,0 +1,244 @@
+"""Solves a linear problem with integers, and repairs the answer until it passes the check.
+
+The plan is easy to check. The bound is the solver's word, so the work lies in giving the solver a problem on which its
+word is good: moderate quantities, no big M, no huge penalty, and an objective well above its tolerance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spdsl.expand.matrix import Matrix
+from spdsl.numeric import Floats
+from spdsl.solve.backends import HIGHS
+from spdsl.solve.certificates import least_violation, ray_of, widened
+from spdsl.solve.claims import claim_for, tidy_plan
+from spdsl.solve.continuous import solvable, solve_continuous
+from spdsl.solve.rewrites import big_m
+from spdsl.solve.rewrites.costs import has_outliers, has_wide_costs, with_lower_penalties, without_fixed
+from spdsl.solve.scaling import (
+    LOOSE,
+    MODERATE,
+    NARROW,
+    Band,
+    Sizes,
+    Units,
+    cost_unit,
+    has_plain_numbers,
+    sizes_of,
+    units_of,
+)
+from spdsl.solve.settings import Answer, Settings, Status
+from spdsl.solve.verdict import Worth, better_of, judged_answer
+
+
+class _Attempt(NamedTuple):
+    band: Band
+    is_strict: bool = False
+    lowers_penalties: bool = False
+    # On HiGHS, without presolve.
+    is_afresh: bool = False
+
+
+_ATTEMPTS = (
+    _Attempt(MODERATE, lowers_penalties=True),
+    _Attempt(NARROW),
+    _Attempt(NARROW, is_strict=True),
+    _Attempt(NARROW, is_strict=True, is_afresh=True),
+)
+# What an integer's tolerance may let through a big M, as a share of the row.
+_LEAK, _TIGHTEST = 1e-3, 1e-9
+# The solver's tolerance on the objective should be this share of the gap allowed, after a repair.
+_SHARP = 2.0**-4
+# Completing a plan is allowed this long after the time limit.
+_POLISH_SECONDS = 2.0
+# Without presolve some proofs never end, so that search gets this many times the first one's work.
+_SECOND_OPINION, _LEAST_NODES, _LEAST_SECONDS = 10, 1000, 2.0
+
+
+def solve_integer(matrix: Matrix, settings: Settings, sizes: Sizes | None = None) -> Answer:
+    """`sizes` are for a caller that knows them better than a plan can show."""
+    return _Search(matrix, settings, sizes).run()
+
+
+def needs_no_care(matrix: Matrix) -> bool:
+    """Whether it can go to a solver as it is, but for the unit of its objective."""
+    if has_plain_numbers(matrix, MODERATE):
+        return not has_wide_costs(matrix.cost)
+    sizes = sizes_of(matrix)
+    return units_of(matrix, sizes, MODERATE).keeps_quantities and not has_outliers(matrix, sizes)
+
+
+class _Search:
+    def __init__(self, matrix: Matrix, settings: Settings, sizes: Sizes | None) -> None:
+        self._matrix = self._stated = matrix
+        self._settings, self._given_sizes = settings, sizes
+        self._best = Answer(Status.APPROXIMATE)
+        # The latest point of any kind, which shows the sizes.
+        self._guide: Floats | None = None
+        self._is_feasible = False
+        self._is_plain = sizes is None and needs_no_care(matrix)
+
+    def run(self) -> Answer:
+        matrix, settings, nodes = self._matrix, self._settings, 0
+        if not self._is_plain:
+            self._explore()
+        for attempt in _ATTEMPTS:
+            claim = self._search(attempt)
+            nodes += claim.nodes
+            is_stopped = claim.status is Status.LIMIT
+            best = replace(self._best, status=claim.status, interrupted=claim.interrupted, nodes=nodes)
+            best = judged_answer(matrix, replace(best, solver=claim.solver, iterations=claim.iterations), settings)
+            if best.status is Status.OPTIMAL or is_stopped:
+                return best
+            if claim.status in (Status.INFEASIBLE, Status.UNBOUNDED) and (verdict := self._confirmed(claim)):
+                return verdict
+            self._is_plain = False
+        return best
+
+    def _sizes(self, matrix: Matrix) -> Sizes:
+        return self._given_sizes or sizes_of(matrix, self._guide)
+
+    def _tightened(self) -> tuple[Matrix, Sizes]:
+        matrix = without_fixed(self._stated, in_rows=False)
+        sizes = self._sizes(matrix)
+        return big_m.with_smaller_ms(matrix, sizes.rows, self._best.objective), sizes
+
+    def _explore(self) -> None:
+        """The relaxation shows the sizes. Rounded up it often gives a plan too, whose cost then limits the big Ms."""
+        matrix, sizes = self._tightened()
+        units = units_of(matrix, sizes, MODERATE)
+        relaxed = claim_for(matrix.relaxed(), units, replace(self._settings.auxiliary(), solver=HIGHS))
+        if relaxed.interrupted:
+            raise KeyboardInterrupt
+        if relaxed.point is not None:
+            self._guide = tidy_plan(matrix.relaxed(), relaxed.point, units)
+            if big_m.ratios(matrix, self._sizes(matrix).rows).max(initial=0) > big_m.UNSAFE:
+                self._complete(np.minimum(np.ceil(relaxed.point), np.floor(matrix.upper)))
+
+    def _search(self, attempt: _Attempt) -> Answer:
+        settings = self._settings.strict() if attempt.is_strict else self._settings
+        if attempt.is_afresh:
+            settings = replace(settings, solver=HIGHS, presolve=False)
+        if self._is_plain:
+            matrix = without_fixed(self._stated, in_rows=False)
+            units = replace(Units.unchanged(matrix), objective=cost_unit(matrix.cost))
+        else:
+            matrix, units, ratio = self._restated(attempt)
+            tolerance = min(settings.integer_tolerance, max(_LEAK / ratio, _TIGHTEST))
+            settings = replace(settings, integer_tolerance=tolerance)
+        if attempt is not _ATTEMPTS[0] and self._best.point is not None:
+            settings, units = self._aimed(settings, units, self._best.point)
+        claim = claim_for(matrix, units, settings)
+        if claim.point is not None:
+            self._guide = tidy_plan(self._matrix, claim.point[: self._matrix.width], self._own(units))
+            self._offer(self._guide)
+            if not (settings.is_lean and self._best.point is self._guide) and not claim.interrupted:
+                claim.interrupted = self._complete(self._guide)
+        self._take_bound(claim, settings.integer_tolerance * units.objective, units)
+        return replace(claim, status=Status.LIMIT) if claim.interrupted else claim
+
+    def _own(self, units: Units) -> Units:
+        """Without those of any chains."""
+        return replace(units, columns=units.columns[: self._matrix.width], rows=units.rows[: self._matrix.height])
+
+    def _restated(self, attempt: _Attempt) -> tuple[Matrix, Units, float]:
+        """The matrix for the back end, its units, and its largest M against that M's row."""
+        matrix, sizes = self._tightened()
+        if attempt.lowers_penalties and self._guide is not None:
+            matrix = with_lower_penalties(matrix, sizes.columns, self._guide)
+        chained = big_m.with_chains(matrix, sizes.rows)
+        added = chained.width - matrix.width
+        sizes = Sizes(*(np.append(part, np.ones(added)) for part in sizes))
+        plan = None if self._guide is None else np.pad(self._guide, (0, added))
+        units = units_of(chained, sizes, NARROW if self._given_sizes else attempt.band, plan)
+        return chained, units, float(big_m.ratios(chained, sizes.rows).max(initial=1))
+
+    def _aimed(self, settings: Settings, units: Units, plan: Floats) -> tuple[Settings, Units]:
+        """With a plan in hand the gap is known in absolute terms, and the objective can be scaled to show it."""
+        worth = Worth.of(self._matrix, plan)
+        allowed = worth.allowed_gap(settings)
+        start = {column: plan[column] for column in np.flatnonzero(self._matrix.integer).tolist()}
+        if not worth.is_zero:
+            wanted = 2.0 ** np.floor(np.log2(_SHARP * allowed / Settings.integer_tolerance))
+            units = replace(units, objective=min(units.objective, max(wanted, units.objective / LOOSE.high)))
+        gap = settings.gap * min(worth.size / abs(worth.varying), 1) if worth.varying else settings.gap
+        return replace(settings, gap=gap / 2, incumbent=start), units
+
+    def _offer(self, point: Floats) -> None:
+        found = judged_answer(self._matrix, Answer(Status.APPROXIMATE, point), self._settings)
+        self._best = better_of(self._matrix, self._best, found)
+
+    def _complete(self, point: Floats) -> bool:
+        """Solves for the rest with the integers held, which removes any leak and gives duals. Tells if interrupted."""
+        settings, held = self._settings, self._stated.holding_integers(point)
+        limit = max(settings.time_limit, settings.elapsed + _POLISH_SECONDS)
+        rest = solve_continuous(
+            without_fixed(held, in_rows=True),
+            replace(settings.auxiliary(), solver=HIGHS, time_limit=limit, gap=Settings.gap, absolute_gap=0.0),
+        )
+        if rest.point is not None:
+            duals = None if rest.row_duals is None else held.reduced_costs(rest.row_duals)
+            found = judged_answer(self._matrix, replace(rest, bound=None, column_duals=duals), settings)
+            if found.point is not None and self._best.point is point:
+                # The solver's own point can be a shade better, by using up the tolerance.
+                self._best = replace(self._best, point=None, objective=None)
+            self._best = better_of(self._matrix, self._best, found)
+            self._guide = rest.point
+        return rest.interrupted
+
+    def _take_bound(self, claim: Answer, resolution: float, units: Units) -> None:
+        """`resolution` is the difference in the objective below which the solver sees none."""
+        best, bound, sign = self._best, claim.bound, self._matrix.sign
+        if bound is not None and best.point is not None and claim.status is not Status.LIMIT:
+            worth = Worth.of(self._matrix, best.point)
+            is_sharp = resolution <= max(worth.allowed_gap(self._settings), Settings.gap * worth.size)
+            if not ((is_sharp or worth.is_zero) and self._suits(units, best.point)):
+                bound = None
+            elif abs(worth.objective - bound) <= 2 * resolution:
+                bound = worth.objective
+            elif sign * (bound - worth.objective) > worth.allowed_gap(self._settings):
+                bound = None
+        self._best = better_of(self._matrix, best, Answer(Status.APPROXIMATE, bound=bound))
+
+    def _suits(self, units: Units, plan: Floats) -> bool:
+        """Whether the values have turned out to be of a size that these units can resolve."""
+        scaled = np.abs(plan / self._own(units).columns)[~self._matrix.integer]
+        return not scaled.any() or scaled.max() >= LOOSE.low
+
+    def _confirmed(self, claim: Answer) -> Answer | None:
+        """The verdict, if a second solve bears out a claim that there is no optimum. It may find a plan instead."""
+        matrix, settings = self._matrix, self._settings
+        if self._best.point is None and not self._is_feasible:
+            relaxed = least_violation(matrix, self._sizes(matrix).rows, solvable(settings))
+            if relaxed.status is Status.INFEASIBLE or relaxed.interrupted:
+                return relaxed
+            if relaxed.point is not None:
+                self._stated, self._guide = widened(matrix, relaxed.point), relaxed.point
+            found = self._any_plan(claim)
+            if found.status in (Status.INFEASIBLE, Status.LIMIT) and found.point is None:
+                return Answer(found.status, interrupted=found.interrupted, nodes=claim.nodes)
+            if found.point is not None:
+                self._is_feasible = True
+                self._offer(tidy_plan(matrix, found.point[: matrix.width], Units.unchanged(matrix)))
+                self._complete(found.point[: matrix.width])
+        is_unbounded = self._best.point is not None and ray_of(matrix, solvable(settings)) is not None
+        return Answer(Status.UNBOUNDED) if is_unbounded else None
+
+    def _any_plan(self, claim: Answer) -> Answer:
+        """A search of another kind: in other units, with no objective, and if it will end, without presolve."""
+        settings = self._settings.auxiliary()
+        matrix, units, _ = self._restated(_Attempt(NARROW))
+        seconds = min(settings.time_limit, max((1 + _SECOND_OPINION) * settings.elapsed, _LEAST_SECONDS))
+        nodes = max(_SECOND_OPINION * claim.nodes, _LEAST_NODES)
+        for changed in (
+            replace(settings, solver=HIGHS, presolve=False, node_limit=nodes, time_limit=seconds),
+            settings,
+        ):
+            found = claim_for(matrix.without_objective(), units, changed)
+            if found.point is not None or found.status is Status.INFEASIBLE or found.interrupted:
+                break
+        return replace(found, status=Status.INFEASIBLE) if found.status is Status.UNBOUNDED else found

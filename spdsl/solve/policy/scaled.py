@@ -1,0 +1,91 @@
+"""A problem made ready for decomposition: its stages in units that suit cuts, and the way back from them.
+
+A cut multiplies quantities by costs and adds up a whole future, so numbers that a solver takes in its stride in the
+extensive form can make cuts that it solves wrongly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spdsl.expand.blocks import StagedProgram
+from spdsl.numeric import Flags, Floats
+from spdsl.solve.interfaces import PolicyGraph
+from spdsl.solve.policy.core import Core
+from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.stages import Stage
+from spdsl.solve.rewrites import big_m
+from spdsl.solve.rewrites.costs import with_lower_penalties
+from spdsl.solve.scaling import NARROW, Band, Units, sizes_of, tidied, unit_for, units_of
+
+# For the objective's terms together: a future is then resolved to ten digits, and still far above its rounding.
+_TOTAL_COST = Band(2.0**10, 2.0**20)
+
+
+@dataclass
+class Scaled:
+    core: Core
+    units: Units
+    stages: list[Stage]
+    # The plan for one path that the units were taken from.
+    guide: Floats | None
+    # The columns whose penalties have been lowered.
+    is_lowered: Flags
+    # Whether a big M is left in a stage after the first.
+    has_big_m: bool
+
+    @classmethod
+    def of(cls, staged: StagedProgram, graph: PolicyGraph, guide: Floats | None, deterrent: float | None) -> Scaled:
+        """With a `deterrent`, penalties that the guide does not pay are lowered to that multiple of what it does."""
+        core = Core.of(staged, graph)
+        typical = core.typical()
+        sizes, factors = sizes_of(typical, guide), np.ones(typical.width)
+        if (tightened := core.with_smaller_ms(sizes.rows)) is not core:
+            core, typical = tightened, tightened.typical()
+        if guide is not None and deterrent is not None:
+            lowered = with_lower_penalties(typical, sizes.columns, guide, deterrent).cost
+            # At a bound other than 0, a lower cost would change the constant too.
+            np.divide(lowered, typical.cost, out=factors, where=(lowered != 0) & (guide == 0) & core.keeps_its_sign())
+        costs = np.abs(typical.cost * factors) * (typical.lower < typical.upper)
+        terms = (costs * sizes.columns)[costs > 0]
+        total = 0.0 if guide is None else float(costs @ np.abs(guide))
+        total = max(total, float(np.sort(terms)[(len(terms) - 1) // 4])) if len(terms) else 1.0
+        units = replace(units_of(typical, sizes, NARROW), objective=unit_for(total, _TOTAL_COST))
+        ratios = big_m.ratios(typical, sizes.rows)[typical.starts[core.row_starts[1]] :]
+        core = core.with_costs_times(factors).scaled(units)
+        start = None if guide is None else guide / units.columns
+        return cls(core, units, core.stages(), start, factors != 1, bool(ratios.max(initial=0) > big_m.BIG))
+
+    def own(self, stage: int) -> slice:
+        return slice(*self.core.column_starts[stage : stage + 2])
+
+    def start(self) -> Floats | None:
+        """The guide as a first trial. Behind a big M its integers are slivers, where cuts would be worthless."""
+        matrix = self.core.matrix
+        if self.guide is None or not self.has_big_m:
+            return self.guide
+        return np.where(matrix.integer, np.minimum(np.ceil(self.guide), matrix.upper), self.guide)
+
+    def decisions(self, tables: list[Floats], noise: float) -> list[Floats]:
+        """In the model's units, with values within `noise` of a bound or of 0, in scaled units, put on it."""
+        matrix, restored = self.core.matrix, []
+        for stage, table in enumerate(tables):
+            own, units = self.own(stage), self.units.columns[self.own(stage)]
+            bounds = matrix.lower[own] * units, matrix.upper[own] * units
+            restored.append(tidied(table * units, *bounds, matrix.integer[own], noise * units))
+        return restored
+
+    def pays_a_penalty(self, tables: dict[int, Floats], noise: float) -> bool:
+        """Whether any of these decisions, by stage, incurs one that was lowered."""
+        return any((np.abs(table[:, self.is_lowered[self.own(t)]]) > noise).any() for t, table in tables.items())
+
+    def first_duals(self, rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        units = self.units
+        return rows * units.objective / units.rows[: len(rows)], columns * units.objective / units.columns[self.own(0)]
+
+    def cuts(self, stage: int, cuts: Cuts) -> Cuts:
+        states = self.units.columns[self.core.states[stage]]
+        factors = np.where(cuts.bounds_future, self.units.objective, states.max(initial=1))
+        return Cuts(cuts.constants * factors, cuts.slopes * factors[:, None] / states, cuts.bounds_future)

@@ -1,0 +1,114 @@
+"""Keeps big Ms from the back ends.
+
+A solver takes 0.000001 for 0, and times a large coefficient that switches on what should be off. The plan that comes
+of it fails the check, but worse is what cannot be seen: the search drops branches on the strength of such plans, and
+its bound is then wrong. So each M is cut down to what the other rows let it matter, and one that stays large is
+spread over a chain of integers with moderate coefficients.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spdsl.expand.matrix import Extension, Matrix
+from spdsl.numeric import ROUNDING, Flags, Floats, Ints, sum_by
+from spdsl.solve.rewrites.propagation import propagated_bounds, sufficient_bounds
+
+# As multiples of the row's other terms: an M is worth tightening from the first, and unsafe from the second.
+BIG, UNSAFE = 2.0**10, 2.0**17
+# The coefficient of each link of a chain.
+_LINK = 2.0**8
+# The plan behind a cutoff holds only to within a tolerance.
+_CUTOFF_MARGIN = 1e-5
+
+
+def ratios(matrix: Matrix, row_sizes: Floats) -> Floats:
+    """For each entry of an integer column that can move, its size against that of its row."""
+    is_switch = matrix.integer & (matrix.lower < matrix.upper)
+    return np.where(is_switch[matrix.columns], np.abs(matrix.values) / row_sizes[matrix.owners], 0.0)
+
+
+def _switches(matrix: Matrix, is_big: Flags) -> tuple[Ints, Floats, Floats]:
+    """The big entries of inequalities; the sign that makes the row of each a `<=`; and the bound of its column at
+    which that row is tightest."""
+    has_upper, has_lower = np.isfinite(matrix.row_upper), np.isfinite(matrix.row_lower)
+    entries = np.flatnonzero(is_big & (has_upper != has_lower)[matrix.owners])
+    signs, columns = np.where(has_upper, 1.0, -1.0)[matrix.owners[entries]], matrix.columns[entries]
+    ends = np.where(signs * matrix.values[entries] > 0, np.floor(matrix.upper[columns]), np.ceil(matrix.lower[columns]))
+    is_bounded = np.isfinite(ends)
+    return entries[is_bounded], signs[is_bounded], ends[is_bounded]
+
+
+def _shifted(matrix: Matrix, entries: Ints, amounts: Floats) -> Matrix:
+    shifts = sum_by(matrix.owners[entries], amounts, matrix.height)
+    return replace(matrix, row_lower=matrix.row_lower + shifts, row_upper=matrix.row_upper + shifts)
+
+
+def _bounds_of_an_optimum(matrix: Matrix, cutoff: float | None) -> tuple[Floats, Floats]:
+    """`cutoff` is the objective of some plan, which an optimum must match."""
+    cost, is_linear = matrix.sign * matrix.cost, np.ones(matrix.width, bool)
+    for curved in (*matrix.cones, *([matrix.squares.columns] if matrix.squares else [])):
+        is_linear[curved] = False
+    limited = Extension(matrix)
+    if cutoff is not None:
+        most, columns = matrix.sign * (cutoff - matrix.offset), np.flatnonzero(cost)
+        limited.add_rows(columns[None], cost[columns], -np.inf, most + _CUTOFF_MARGIN * abs(most))
+    lower, upper = propagated_bounds(limited.finish())
+    if (lower > upper).any():
+        return matrix.lower, matrix.upper
+    return sufficient_bounds(matrix, lower, upper, is_linear & (cost >= 0), is_linear & (cost <= 0))
+
+
+def with_smaller_ms(matrix: Matrix, row_sizes: Floats, cutoff: float | None = None) -> Matrix:
+    if not (is_big := ratios(matrix, row_sizes) > BIG).any():
+        return matrix
+    values, (out, back) = smaller_ms(matrix, is_big, *_bounds_of_an_optimum(matrix, cutoff), row_sizes)
+    return replace(
+        matrix, values=values, row_lower=matrix.row_lower + out + back, row_upper=matrix.row_upper + out + back
+    )
+
+
+def smaller_ms(
+    matrix: Matrix, is_big: Flags, lower: Floats, upper: Floats, least: Floats
+) -> tuple[Floats, tuple[Floats, Floats]]:
+    """One step of an integer from its tight end need only free the row of all that it could ever exceed, within
+    these bounds. No solution is gained, and none within the bounds is lost. An M stays at least its row's `least`.
+
+    Gives the new entries, and two amounts to add to each side in turn: the old Ms go first, to cancel without loss.
+    """
+    entries, _, ends = _switches(matrix, is_big)
+    rows, own = matrix.owners[entries], matrix.values[entries]
+    row_signs = np.where(np.isfinite(matrix.row_upper), 1.0, -1.0)
+    values = row_signs[matrix.owners] * matrix.values
+    most = values * np.where(values > 0, upper[matrix.columns], np.where(values < 0, lower[matrix.columns], 0))
+    most[entries] = 0
+    out = sum_by(rows, -own * ends, matrix.height)
+    limits = (row_signs * (np.where(row_signs > 0, matrix.row_upper, matrix.row_lower) + out))[rows]
+    excess = sum_by(matrix.owners, most, matrix.height)[rows] - limits
+    excess += ROUNDING * sum_by(matrix.owners, np.abs(most), matrix.height)[rows]
+    smaller = np.copysign(np.minimum(np.abs(own), np.maximum(excess, least[rows])), own)
+    tightened = matrix.values.copy()
+    tightened[entries] = smaller
+    return tightened, (out, sum_by(rows, smaller * ends, matrix.height))
+
+
+def with_chains(matrix: Matrix, row_sizes: Floats) -> Matrix:
+    """`x <= M y` becomes `x <= (M/K) k` and `k <= K y`, with k a new integer, as often as it takes.
+
+    If y is nearly 0 then k is below 1, and being whole must be nearly 0 too: each link forgets the error before it.
+    The new columns and rows follow the old ones.
+    """
+    is_big = ratios(matrix, row_sizes) > UNSAFE
+    while len((found := _switches(matrix, is_big))[0]):
+        entries, signs, ends = found
+        own, switches, extension = matrix.values[entries], matrix.columns[entries], Extension(matrix)
+        links, steps = extension.add_columns(len(entries), integer=True), _LINK * np.sign(signs * own)
+        slopes = np.column_stack([np.ones(len(links)), steps])
+        extension.add_rows(np.column_stack([links, switches]), slopes, -np.inf, steps * ends)
+        matrix = _shifted(extension.finish(), entries, -own * ends)
+        matrix.columns[entries], matrix.values[entries] = links, -signs * np.abs(own) / _LINK
+        is_big = np.zeros(len(matrix.values), bool)
+        is_big[entries] = np.abs(matrix.values[entries]) > BIG * row_sizes[matrix.owners[entries]]
+    return matrix
