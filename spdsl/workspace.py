@@ -50,7 +50,7 @@ class Workspace:
     ) -> None:
         self.run = Run(options or Options(), Streams(write, write_error, read), monitor or Monitor())
         self.compiler = Compiler(self.run.sites, {"run": self.run})
-        self.run.streams.text_named = self._text_named
+        self.run.paths.text_named = self._text_named
         self.exited_at: Span | None = None
         self.missing_module: str | None = None
         self.run.options.check()
@@ -65,7 +65,7 @@ class Workspace:
     def compile_file(self, path: Path, companions: Sequence[Path] = ()) -> Compiled:
         """For an SMPS core, with its time and stoch files if they are not named alike, reads the problem
         and gives the statement that solves it."""
-        self.run.folders.insert(0, path.parent)
+        self.run.paths.folders.insert(0, path.parent)
         self.compiler.title = path.stem
         if companions or path.suffix.lower() in SMPS_CORES:
             return self._compile_smps(path, companions)
@@ -261,12 +261,12 @@ class Workspace:
 
     def export(self, path: Path) -> None:
         use_labels = self.run.controls.get("xsp_loadnames", True)
-        export(self.run.unless_source(path), self.question, self.run.solve_settings(), use_labels)
+        export(self.run.paths.unless_source(path), self.question, self.run.solve_settings(), use_labels)
 
     def write_solution(self, path: Path, by: By | None = None) -> None:
         from spdsl.problems.table import write_csv
 
-        with files.writing(self.run.unless_source(path)) as file:
+        with files.writing(self.run.paths.unless_source(path)) as file:
             write_csv(file, self.main_result.solution, by)
 
     def write_report(self, path: Path) -> None:
@@ -290,13 +290,13 @@ class Workspace:
             expressions={label: row for label, row in rows.items() if row.relation is Relation.NONE and row.terms},
             random_expressions=self.entities(types.SPRANDEXP),
         )
-        with files.writing(self.run.unless_source(path)) as file:
+        with files.writing(self.run.paths.unless_source(path)) as file:
             file.write(render(contents))
 
     def close(self, failure: BaseException | None = None) -> None:
         """Finishes the files that the model left open; after a failure, they keep their old contents."""
         with self.run.resources:
-            self.run.resources.callback(self.run.streams.discard_temporary)
+            self.run.resources.callback(self.run.paths.discard_temporary)
             self.run.streams.close_files(failure)
 
     def __enter__(self) -> Workspace:

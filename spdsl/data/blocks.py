@@ -72,7 +72,7 @@ def _sink(run: Run, full_name: str) -> _Sink:
     if kind == "odbc":
         return SqlTables(run, connect(run, name), options)
     if kind == "csv":
-        path = run.output_path(name)
+        path = run.paths.output_path(name)
         text = files.read_text(path) if path.is_file() else ""
         return SheetSink(run, CsvBook(path, text, options, writing=True), options)
     return SheetSink(run, WorkbookWriter(run, locations.to_update(run, name)), options)

@@ -60,7 +60,7 @@ def connect(run: Run, connection: str) -> Database:
 
 def _stand_in(run: Run, name: str) -> str:
     stand_in = re.sub(r"\.\w+$", ".sqlite", name)
-    if files.locate(name, run.folders) or not (path := files.locate(stand_in, run.folders)):
+    if files.locate(name, run.paths.folders) or not (path := files.locate(stand_in, run.paths.folders)):
         raise SqlError(f"Access databases are not supported: '{name}'", hint=f"convert it, and keep only '{stand_in}'")
     run.note_once(f"there is no '{name}'; using '{path}' instead")
     return stand_in

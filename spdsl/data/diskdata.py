@@ -101,7 +101,7 @@ class DiskData:
             rows = [row for row in rows if any(row[len(type.indices) :])]
         if "trans" in options and "dense" in options:
             rows = _transposed(rows)
-        path = self._run.output_path(name) if name else Path()
+        path = self._run.paths.output_path(name) if name else Path()
         before = self._earlier(path) if "append" in options and name else b""
         if ("skiph" in options or "skiph+" in options) and not before:
             rows.insert(0, [title for title, _ in columns_of(targets, layout)])

@@ -9,7 +9,7 @@ from spdsl.runtime.run import Run
 
 
 def existing(run: Run, name: str) -> Path:
-    path = run.find(name)
+    path = run.paths.find(name)
     if files.is_foreign(name):
         run.note_once(f"using '{path}' for '{name}'")
     return path
@@ -17,4 +17,6 @@ def existing(run: Run, name: str) -> Path:
 
 def to_update(run: Run, name: str) -> Path:
     """The file that reading this name would find, or else a new one."""
-    return existing(run, name) if files.locate(run.streams.plain(name), run.folders) else run.output_path(name)
+    return (
+        existing(run, name) if files.locate(run.paths.plain(name), run.paths.folders) else run.paths.output_path(name)
+    )

@@ -36,7 +36,7 @@ class TextSink:
             text = "".join(f"{record}\n" for record in self._records.values())
             self._run.streams.output().write("" if self._name == "null:" else text)
             return
-        path = self._run.output_path(self._name)
+        path = self._run.paths.output_path(self._name)
         pieces, added = [], dict(self._records)
         if path.is_file():
             source, position = files.read_source(path), 0

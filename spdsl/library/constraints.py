@@ -234,7 +234,7 @@ def exportprob(run: Run, *arguments: Any) -> None:
     form = "mps" if options & EP_MPS or (int not in given and name.lower().endswith(".mps")) else "lp"
     question = certain_question(run.program, objective, bool(options & EP_MAX), False, run.monitor)
     if name:
-        path = run.output_path(name)
+        path = run.paths.output_path(name)
         with files.writing(path if path.suffix or path.exists() else path.with_suffix(f".{form}")) as file:
             export_matrix(file, question, form, run.solve_settings(), not options & _EP_STRIP)
     else:

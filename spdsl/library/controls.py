@@ -85,11 +85,11 @@ topic.control(
     "workdir",
     "",
     "The folder that file names are relative to.",
-    apply=lambda run, name: run.change_folder(name),
-    read=lambda run: str(run.streams.folder.resolve()),
+    apply=lambda run, name: run.paths.change_folder(name),
+    read=lambda run: str(run.paths.working_folder.resolve()),
 )
 topic.control("model_name", "", "The name after `model`.")
-topic.control("tmpdir", "", "A folder that lasts as long as the run.", read=lambda run: run.streams.temporary(""))
+topic.control("tmpdir", "", "A folder that lasts as long as the run.", read=lambda run: run.paths.temporary(""))
 topic.control("mathctrl", False, "No effect: division by zero and the like always stop the run.")
 topic.control("nbread", 0, "How many items the last `read` or `readln` matched.")
 topic.control("autofinal", True, "Whether reading a data file finalizes the sets that it fills.")

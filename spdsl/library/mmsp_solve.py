@@ -118,7 +118,7 @@ def spexportprob(run: Run, direction: int, objective: Linear, format: int, name:
         raise ModelError("the format must be one of the XSP_X_ constants")
     asked, settings = question(run, objective, direction == _MAXIMIZE), run.solve_settings()
     name, extension = name or objective.name or "objective", _EXTENSIONS[format]
-    path = run.output_path(name if name.lower().endswith(extension) else name + extension)
+    path = run.paths.output_path(name if name.lower().endswith(extension) else name + extension)
     if format == _LISTING:
         with files.writing(path) as file:
             write_listing(file, asked.staged(settings), asked.tree)

@@ -152,7 +152,7 @@ _DRIVER = re.compile(r"[\w.]{2,}:")
 
 
 def _plain(run: Run, name: str) -> str:
-    name = gettmpdir(run) if name == "tmp:" else run.streams.plain(name)
+    name = gettmpdir(run) if name == "tmp:" else run.paths.plain(name)
     if driver := _DRIVER.match(name):
         raise ModelError(f"the prefix '{driver[0]}' is not supported here")
     return name
@@ -175,7 +175,7 @@ def _action(name: str, act: Callable[[Path], object], help: str) -> None:
     def routine(run: Run, file: str) -> None:
         file = _plain(run, file)
         with _setting_status(run):
-            act(run.output_path(file))
+            act(run.paths.output_path(file))
 
     paths.routine(f"{name}(name: string)", help=help)(routine)
 
@@ -197,9 +197,9 @@ def fcopy(run: Run, source: str, target: str) -> None:
     source, target = _plain(run, source), _plain(run, target)
     with _setting_status(run, "fcopy failed"):
         if target:
-            _copy(run.find(source), run.output_path(target))
+            _copy(run.paths.find(source), run.paths.output_path(target))
         else:
-            run.streams.output().write(files.read_source(run.find(source)).text)
+            run.streams.output().write(files.read_source(run.paths.find(source)).text)
 
 
 @paths.routine("fmove(source, target: string)")
@@ -207,7 +207,7 @@ def fmove(run: Run, source: str, target: str) -> None:
     """Renames or moves a file."""
     source, target = _plain(run, source), _plain(run, target)
     with _setting_status(run, "fmove failed"):
-        old, new = run.output_path(source), run.output_path(target)
+        old, new = run.paths.output_path(source), run.paths.output_path(target)
         if old.stat().st_dev == new.parent.stat().st_dev:
             old.replace(new)
         else:
@@ -218,7 +218,7 @@ def fmove(run: Run, source: str, target: str) -> None:
 def _inspect(run: Run, name: str, read: Callable[[Path], int], otherwise: int) -> int:
     name = _plain(run, name)
     with _setting_status(run):
-        return read(run.find(name))
+        return read(run.paths.find(name))
     return otherwise
 
 
@@ -256,7 +256,7 @@ def getcwd(run: Run) -> str:
 @paths.routine("gettmpdir: string")
 def gettmpdir(run: Run) -> str:
     """The folder behind `tmp:`, which is removed when the run ends."""
-    return run.streams.temporary("")
+    return run.paths.temporary("")
 
 
 @paths.routine("expandpath(name: string): string")

@@ -92,11 +92,11 @@ def fopen(run: Run, name: str, mode: int) -> None:
     """Redirects input or output until `fclose`. The name may start with `tee:`, `tmp:`, `text:` or `null:`."""
     with run.guarded_io():
         if _kind(mode) != F_INPUT:
-            run.streams.open_output(name, _kind(mode), bool(mode & F_APPEND))
+            run.streams.open_output(name, _kind(mode), bool(mode & F_APPEND), run.paths.destination)
         elif name in ("", "null:"):
             run.streams.open_input(name, "")
         else:
-            run.streams.open_input(name, files.read_source(run.find(name)).text)
+            run.streams.open_input(name, files.read_source(run.paths.find(name)).text)
 
 
 @reading.routine("fclose(stream: integer)")

@@ -221,7 +221,7 @@ class Session:
         return next(tree_lines(self.workspace.run.stochastic.trees.current())) + "\n"
 
     def do_save(self, name: str) -> str:
-        path = self.workspace.run.unless_source(Path(name))
+        path = self.workspace.run.paths.unless_source(Path(name))
         with files.writing(path) as file:
             file.write(self._transcript.as_model(path))
         return f"wrote {name}\n"

@@ -7,12 +7,10 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from time import perf_counter
 from types import FrameType
 from typing import Any, TypeVar
 
-from spdsl import files
 from spdsl.analysis.advice import Advisor
 from spdsl.errors import Diagnostic, ModelError, Span, UsageError, spelling_hint
 from spdsl.ir.linear import Linear
@@ -23,6 +21,7 @@ from spdsl.problems import questions
 from spdsl.problems.result import Problem, Result
 from spdsl.problems.robust import RobustSolution
 from spdsl.runtime import types
+from spdsl.runtime.paths import Paths
 from spdsl.runtime.sets import Set
 from spdsl.runtime.stochastic import Stochastic
 from spdsl.runtime.streams import Streams
@@ -93,7 +92,6 @@ class Run:
     options: Options
     streams: Streams
     front_end: Monitor
-    folders: list[Path] = field(default_factory=list)
     sites: list[Span | None] = field(default_factory=lambda: [None])
     # The values given at launch for the model's parameters.
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -114,6 +112,7 @@ class Run:
     def __post_init__(self) -> None:
         self.started = perf_counter()
         self.monitor: Monitor = _PlacingMonitor(self)
+        self.paths = Paths(self.sites)
         self.text = Formatter()
         self.variables = Variables()
         self.problem = MpProblem(Program(self.variables))
@@ -158,18 +157,6 @@ class Run:
             raise ModelError(f"the model has no procedure '{name}' that takes no arguments", hint=hint)
         return self.procedures[name]
 
-    def change_folder(self, name: str) -> None:
-        folder = self.find(name)
-        if not folder.is_dir():
-            raise ModelError(f"'{name}' is not a folder")
-        self.streams.folder = folder.resolve()
-
-    def find(self, name: str) -> Path:
-        return files.find(self.streams.plain(name), self.folders)
-
-    def output_path(self, name: str) -> Path:
-        return self.unless_source(self.streams.output_path(name))
-
     def where(self) -> Span | None:
         """The place in the model that is running now."""
         frame: FrameType | None = sys._getframe()
@@ -209,12 +196,6 @@ class Run:
             if not self.controls.get("ioctrl"):
                 raise
             self.controls["iostatus"] = 1
-
-    def unless_source(self, path: Path) -> Path:
-        sources = {site.source for site in self.sites if site}
-        if any(Path(source.name).resolve() == path.resolve() for source in sources):
-            raise ModelError(f"writing '{path}' would overwrite the model itself", hint="choose another name")
-        return path
 
     def robust_for(self, entity: int | Linear) -> RobustSolution | None:
         """The last solution, if the entity's value there depends on the uncertains."""

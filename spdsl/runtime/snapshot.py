@@ -14,13 +14,14 @@ from spdsl.errors import Source
 from spdsl.ir.random import Operation
 from spdsl.monitor import Monitor
 from spdsl.problems.result import Result
+from spdsl.runtime.paths import Paths
 from spdsl.runtime.streams import Streams
 from spdsl.tree.evaluate import Evaluator
 from spdsl.tree.nodes import ScenarioTree
 
 _CONTAINERS = (dict, list, set, array)
 # These never change, or stand for the world outside, which cannot be taken back.
-_LEFT_ALONE = (tuple, Enum, BaseException, Source, Operation, Result, ScenarioTree, Evaluator, Streams, Monitor)
+_LEFT_ALONE = (tuple, Enum, BaseException, Source, Operation, Result, ScenarioTree, Evaluator, Streams, Paths, Monitor)
 _UNSET = object()
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -18,8 +16,6 @@ F_INPUT, F_OUTPUT, F_ERROR, F_APPEND = 0, 2, 16, 4
 STANDARD_INPUT, STANDARD_OUTPUT, STANDARD_ERROR = 100, 101, 102
 # Writing no text asks for an unfinished line to be shown.
 FLUSH = ""
-# Reading "text:name" reads the model's string of that name.
-TEXT_PREFIXES = ("text:", "mmsystem.text:")
 
 
 @dataclass
@@ -61,9 +57,6 @@ class Streams:
         }
         self.stacks = {F_INPUT: [STANDARD_INPUT], F_OUTPUT: [STANDARD_OUTPUT], F_ERROR: [STANDARD_ERROR]}
         self._opened = STANDARD_ERROR
-        self.folder = Path()
-        self.text_named: Callable[[str], str] = str
-        self._temporary: Path | None = None
 
     def output(self, kind: int = F_OUTPUT) -> Output:
         stream = self.open[self.stacks[kind][-1]]
@@ -75,32 +68,11 @@ class Streams:
         assert isinstance(stream, Input)
         return stream
 
-    def temporary(self, name: str) -> str:
-        """Where `tmp:name` and `mem:name` live until the run ends."""
-        if self._temporary is None:
-            self._temporary = Path(tempfile.mkdtemp(prefix="spdsl-"))
-        return str(self._temporary / name.replace("/", "_").replace("\\", "_"))
-
-    def plain(self, name: str) -> str:
-        """A file name with the model's working folder, or any prefix for temporary storage, resolved."""
-        if name.startswith(("tmp:", "mem:", "shmem:")):
-            return self.temporary(name.partition(":")[2] or "_")
-        if name.startswith(TEXT_PREFIXES):
-            path = Path(self.temporary(name.partition(":")[2] + " (text)"))
-            path.write_text(self.text_named(name.partition(":")[2]), encoding="utf-8", errors="replace")
-            return str(path)
-        return str(self.folder / name) if name and self.folder.parts else name
-
-    def output_path(self, name: str) -> Path:
-        if name.startswith(TEXT_PREFIXES):
-            raise ModelError("writing to a text through 'text:' is not supported", hint="use 'tmp:' for scratch data")
-        return files.output_path(self.plain(name))
-
     def open_input(self, name: str, text: str) -> None:
         more = self.input().more if not name else str
         self._push(F_INPUT, Input(name, more, text))
 
-    def open_output(self, name: str, kind: int, append: bool) -> None:
+    def open_output(self, name: str, kind: int, append: bool, path_of: Callable[[str], Path]) -> None:
         stream = Output(name, [])
         with ExitStack() as closing:
             for part in name.removeprefix("tee:").split("&") if name.startswith("tee:") else [name]:
@@ -108,7 +80,7 @@ class Streams:
                     standard = STANDARD_ERROR if part == "sysfd:2" or (kind, part) == (F_ERROR, "") else STANDARD_OUTPUT
                     stream.sinks.append(self.open[standard].write)  # type: ignore[union-attr]
                 elif part != "null:":
-                    stream.sinks.append(_opened(self.output_path(part), append, closing).write)
+                    stream.sinks.append(_opened(path_of(part), append, closing).write)
             stream.closing = closing.pop_all()
         self._push(kind, stream)
 
@@ -145,11 +117,6 @@ class Streams:
                         closing.push(stream.closing)
             if failure is not None:
                 closing.__exit__(type(failure), failure, failure.__traceback__)
-
-    def discard_temporary(self) -> None:
-        if self._temporary is not None:
-            shutil.rmtree(self._temporary, ignore_errors=True)
-            self._temporary = None
 
 
 def _opened(path: Path, append: bool, closing: ExitStack) -> TextIO:
