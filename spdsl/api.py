@@ -12,13 +12,14 @@ import numpy as np
 
 from spdsl.analysis.values import Analysis
 from spdsl.errors import ModelError, Source, UsageError, spelling_hint
+from spdsl.history import reading
+from spdsl.history.options import Options
 from spdsl.ir.names import Label
 from spdsl.monitor import SolveSummary
 from spdsl.numeric import Floats
 from spdsl.online.live import Online
 from spdsl.problems.table import Series, all_series, columns_of, natural_order
-from spdsl.runtime import reading, types
-from spdsl.runtime.run import Options
+from spdsl.runtime import types
 from spdsl.runtime.types import Type
 from spdsl.workspace import Workspace
 
@@ -102,7 +103,7 @@ class Model:
 
     @property
     def solves(self) -> list[SolveSummary]:
-        return list(self._run.solves)
+        return list(self._workspace.history.solves)
 
     @property
     def status(self) -> str:
@@ -204,7 +205,7 @@ class Model:
     def solve(self) -> SolveSummary:
         """Solves for the last objective again, with the model and the tree as they are now."""
         self._workspace.solve_again()
-        return self._run.solves[-1]
+        return self._workspace.history.solves[-1]
 
     def analyze(self) -> Analysis:
         return self._workspace.analyze()

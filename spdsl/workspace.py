@@ -11,6 +11,8 @@ from spdsl.compiler.failures import deep_stack, located_errors, places
 from spdsl.compiler.program import MAIN, Compiled, Compiler
 from spdsl.data.supplied import Supplied
 from spdsl.errors import ModelError, Source, Span, UsageError, listing, spelling_hint
+from spdsl.history.options import Options
+from spdsl.history.solves import History, Posed, SolveInterrupted
 from spdsl.ir.linear import Relation
 from spdsl.ir.names import Label
 from spdsl.library import mmsp_solve, mmxprs
@@ -20,7 +22,7 @@ from spdsl.problems.questions import Question
 from spdsl.problems.result import Problem, Result
 from spdsl.runtime import types
 from spdsl.runtime.parameters import checked_parameters
-from spdsl.runtime.run import Exit, Options, Posed, Run, SolveInterrupted
+from spdsl.runtime.run import Exit, Run
 from spdsl.runtime.snapshot import Snapshot
 from spdsl.runtime.streams import Streams
 from spdsl.solve.choose import solve_staged
@@ -48,12 +50,14 @@ class Workspace:
         write_error: Callable[[str], object] = _discard,
         read: Callable[[], str] = str,
     ) -> None:
-        self.run = Run(options or Options(), Streams(write, write_error, read), monitor or Monitor())
+        options = options or Options()
+        self.run = Run(Streams(write, write_error, read), monitor or Monitor(), options.seed, options.allow_system)
+        self.history = self.run.keep(History(self.run, options))
         self.compiler = Compiler(self.run.sites, {"run": self.run})
         self.run.paths.text_named = self._text_named
         self.exited_at: Span | None = None
         self.missing_module: str | None = None
-        self.run.options.check()
+        options.check()
 
     def compile(self, source: Source, show: Callable[[types.Type, Any], object] | None = None) -> Compiled:
         with deep_stack():
@@ -78,7 +82,7 @@ class Workspace:
         from spdsl.formats.smps.reader import read_smps
 
         run = self.run
-        problem = read_smps(core, companions, run.stochastic.program, run.monitor, run.options.rescale)
+        problem = read_smps(core, companions, run.stochastic.program, run.monitor, self.history.options.rescale)
         run.stochastic.trees.replace(problem.tree)
         self.execute(self.compile(Source(str(core), 'uses "mmsp"\ndeclarations Objective: splinctr end-declarations')))
         self.compiler.namespace[self.compiler.globals.symbols["Objective"].python] = problem.objective
@@ -152,8 +156,8 @@ class Workspace:
     def interact(self, source: Source, show: Callable[[types.Type, Any], object] | None = None) -> int | None:
         """Runs more statements, all or nothing: a failure takes back everything but what they printed or wrote.
         A solve that Ctrl-C has stopped is kept. `show` gets the value of each bare expression."""
-        before = Snapshot(self.run, self.compiler)
-        self.run.advisor.renew()
+        before = Snapshot(self.run, self.compiler, unchanging=(Result,))
+        self.history.advisor.renew()
         try:
             return self.execute(self.compile(source, show))
         except SolveInterrupted:
@@ -175,9 +179,9 @@ class Workspace:
 
     def solve_again(self) -> None:
         question = self.question
-        self.run.advisor.renew()
+        self.history.advisor.renew()
         if question.program.stages is None:
-            objective = question.objective if question.counterpart is None else self.run.problem.objective
+            objective = question.objective if question.counterpart is None else self.history.problem.objective
             mmxprs.optimize(self.run, objective, question.maximize, flags=question.relax)
         else:
             mmsp_solve.optimize(self.run, question.objective, question.maximize, {"relax"} if question.relax else set())
@@ -190,33 +194,33 @@ class Workspace:
 
     def pose(self, compiled: Compiled, stochastic: bool = True) -> Question:
         """Runs a model up to its first solve, or its first stochastic one, and gives that problem."""
-        self.run.stops_at = lambda question: question.program.stages is not None or not stochastic
+        self.history.stops_at = lambda question: question.program.stages is not None or not stochastic
         try:
             self.execute(compiled)
         except Posed:
             return self.question
         finally:
-            self.run.stops_at = lambda question: False
+            self.history.stops_at = lambda question: False
         what = "a stochastic problem (one of spvars)" if stochastic else "a problem"
         raise ModelError(f"'{compiled.source.name}' ends without solving {what}")
 
     @property
     def question(self) -> Question:
         """The last problem posed, with the model and the tree as they are now."""
-        if self.run.question is None:
+        if self.history.question is None:
             raise ModelError("there is no problem yet", hint="call minimize or maximize first")
-        return self.run.question
+        return self.history.question
 
     @property
     def result(self) -> Result:
-        if self.run.latest is None:
+        if self.history.latest is None:
             raise ModelError("there is no solution yet", hint="call minimize or maximize first")
-        return self.run.latest
+        return self.history.latest
 
     @property
     def main_result(self) -> Result:
         """What a report is about: the last recourse solve, rather than the comparisons made after it."""
-        return self.run.recourse or self.result
+        return self.history.recourse or self.result
 
     def names(self) -> dict[str, tuple[types.Type, Any]]:
         """The type and the value of each of the model's global names."""
@@ -243,25 +247,25 @@ class Workspace:
     def analyze(self) -> Analysis:
         from spdsl.analysis.values import analyze
 
-        question, settings = self.question, self.run.solve_settings()
+        question, settings = self.question, self.history.solve_settings()
         if question.program.stages is None:
             raise ModelError("the last problem is deterministic, so there is no uncertainty to analyze")
         staged = question.staged(settings)
         recourse = solve_staged(staged, question.tree, settings)
-        self.run.advisor.review(Result(recourse, question.tree, Problem.RECOURSE), settings)
+        self.history.advisor.review(Result(recourse, question.tree, Problem.RECOURSE), settings)
         return analyze(staged, question.tree, settings, recourse)
 
     def online(self, policy: str, samples: int = 1) -> Online:
         from spdsl.online.live import Online
 
-        question, settings = self.question, self.run.solve_settings()
+        question, settings = self.question, self.history.solve_settings()
         if question.program.stages is None:
             raise ModelError("the last problem is deterministic, so it has no stages to decide one by one")
         return Online(question.staged(settings), self.run.stochastic.trees.process(), policy, samples, settings)
 
     def export(self, path: Path) -> None:
         use_labels = self.run.controls.get("xsp_loadnames", True)
-        export(self.run.paths.unless_source(path), self.question, self.run.solve_settings(), use_labels)
+        export(self.run.paths.unless_source(path), self.question, self.history.solve_settings(), use_labels)
 
     def write_solution(self, path: Path, by: By | None = None) -> None:
         from spdsl.problems.table import write_csv
@@ -276,7 +280,7 @@ class Workspace:
 
         result, analysis = self.main_result, None
         if result.problem is Problem.RECOURSE and result.solution.decisions is not None:
-            analysis = analyze(result.solution.staged, result.tree, self.run.solve_settings(), result.solution)
+            analysis = analyze(result.solution.staged, result.tree, self.history.solve_settings(), result.solution)
         self.run.monitor.activity("writing the report")
         rows = self.entities(types.LINCTR if result.problem is Problem.DETERMINISTIC else types.SPLINCTR)
         names = self.names()
@@ -284,7 +288,7 @@ class Workspace:
             title=self.compiler.title or "Model",
             parameters={name: names[name][1] for name in self.compiler.parameters if name in names},
             result=result,
-            solves=self.run.solves,
+            solves=self.history.solves,
             warnings=[str(warning) for warning in self.run.warnings],
             analysis=analysis,
             expressions={label: row for label, row in rows.items() if row.relation is Relation.NONE and row.terms},

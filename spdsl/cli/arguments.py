@@ -10,8 +10,8 @@ from pathlib import Path
 from spdsl import files
 from spdsl.compiler.program import Compiled
 from spdsl.errors import ModelError, UsageError
+from spdsl.history.options import Options
 from spdsl.runtime.parameters import named_values
-from spdsl.runtime.run import Options
 from spdsl.solve.settings import ALGORITHMS, METHODS
 from spdsl.workspace import SMPS_CORES, Workspace
 

@@ -11,8 +11,8 @@ from spdsl import files
 from spdsl.cli import arguments as shared
 from spdsl.display.terminal import Terminal
 from spdsl.errors import ModelError
+from spdsl.history.solves import SolveInterrupted
 from spdsl.runtime.parameters import named_values
-from spdsl.runtime.run import SolveInterrupted
 from spdsl.workspace import Workspace
 
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace, terminal: Terminal) -> int:
             raise
         finally:
             if arguments.json:
-                write_json(arguments.json, {"solves": [asdict(summary) for summary in workspace.run.solves]})
+                write_json(arguments.json, {"solves": [asdict(summary) for summary in workspace.history.solves]})
     if arguments.report:
         workspace.write_report(arguments.report)
     if arguments.csv:

@@ -53,7 +53,7 @@ def sample(arguments: argparse.Namespace, terminal: Terminal) -> int:
     design = Design(*sizes, Scheme(arguments.sampling), arguments.confidence, arguments.seed)
     with open_workspace(arguments, terminal) as workspace:
         question = workspace.pose(shared.compiled_model(workspace, arguments.file, arguments.parameters))
-        settings = workspace.run.solve_settings()
+        settings = workspace.history.solve_settings()
         quality = assess(question.staged(settings), workspace.run.stochastic.trees.process(), design, settings)
     terminal.end_line()
     terminal.write(_text(quality))

@@ -40,7 +40,7 @@ def simulate(arguments: argparse.Namespace, terminal: Terminal) -> int:
     policies = {name: policy_named(name, arguments.samples) for name in names}
     with open_workspace(arguments, terminal) as workspace:
         question = workspace.pose(shared.compiled_model(workspace, arguments.file, arguments.parameters))
-        settings, process = workspace.run.solve_settings(), workspace.run.stochastic.trees.process()
+        settings, process = workspace.history.solve_settings(), workspace.run.stochastic.trees.process()
         outputs = [path and workspace.run.paths.unless_source(path) for path in (arguments.json, arguments.report)]
         comparison = compare(
             question.staged(settings), process, policies, arguments.paths, arguments.confidence, settings

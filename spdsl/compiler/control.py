@@ -11,6 +11,7 @@ from spdsl.compiler import python as py
 from spdsl.compiler.context import Abandon, Context
 from spdsl.compiler.symbols import LoopContext
 from spdsl.compiler.values import Value
+from spdsl.history.solves import history_of
 from spdsl.runtime import types
 from spdsl.syntax import nodes as n
 
@@ -130,6 +131,10 @@ def jump(context: Context, node: n.Jump) -> list[ast.stmt]:
     return [ast.Raise(context.ref(signal), None)]
 
 
+def _switch_to(context: Context, problem: ast.expr) -> ast.expr:
+    return py.method(context.call(history_of, py.load("run")), "switch_to", problem)
+
+
 def with_block(context: Context, node: n.With) -> list[ast.stmt]:
     with context.inner_scope():
         statements: list[ast.stmt] = []
@@ -141,10 +146,10 @@ def with_block(context: Context, node: n.With) -> list[ast.stmt]:
                 statements.append(py.assign(symbol.python, value.code))
             else:
                 problem = conversions.expect(context, context.value(item), types.MPPROBLEM, "what follows 'with'")
-                switch = py.call(py.of_run("switch_to"), problem)
+                switch = _switch_to(context, problem)
                 statements.append(ast.Expr(switch) if previous else py.assign(previous := context.fresh("t"), switch))
         body = context.block(node.body)
     if previous is None:
         return statements + body
-    restore = ast.Expr(py.call(py.of_run("switch_to"), py.load(previous)))
+    restore = ast.Expr(_switch_to(context, py.load(previous)))
     return [*statements, ast.Try(py.block(body), [], [], [restore])]

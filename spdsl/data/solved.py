@@ -6,6 +6,7 @@ from typing import Any
 
 from spdsl.data.tables import Target
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.runtime import types
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.blueprints import Blueprint, Record
@@ -34,11 +35,11 @@ def as_data(run: Run, type: Type, value: Any) -> Target:
     if data_type == type:
         return type, value
     if type in (types.MPVAR, types.LINCTR, types.QEXP, types.ROBUSTCTR):
-        return data_type, run.solution_of(value)
+        return data_type, history_of(run).solution_of(value)
     if type in (types.UNCERTAIN, types.UNCERTAINCTR):
         raise ModelError("an uncertain has a value only in a worst case", hint="write getsol(u, constraint) instead")
     if type in types.LINEAR:
-        result = run.stochastic.result()
+        result = history_of(run).stochastic.result()
         return data_type, result.single(result.value(value), "getsol")
     if type.kind == "record":
         return data_type, Record(

@@ -10,12 +10,13 @@ import numpy as np
 
 from spdsl.display.tables import MOST_ROWS, number, short, table
 from spdsl.errors import ModelError, plural
+from spdsl.history import reading
 from spdsl.ir.algebra import linear_text, random_text
 from spdsl.ir.linear import COMPARISONS
 from spdsl.ir.names import index_text
 from spdsl.ir.random import Random
 from spdsl.problems.distribution import Distribution
-from spdsl.runtime import reading, types
+from spdsl.runtime import types
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.run import Run
 from spdsl.runtime.types import Type

@@ -7,6 +7,7 @@ from typing import Any
 
 from spdsl import files
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.variables import MISSING
 from spdsl.library.registry import Topic
@@ -23,20 +24,20 @@ results = Topic("core", "Solution values")
 @results.routine("getsol(entity: mpvar | linctr | qexp): real")
 def getsol(run: Run, entity: int | Linear) -> float:
     """The value in the last solution, or 0 with none. For a constraint, its left side minus its right side."""
-    return run.solution_of(entity)
+    return history_of(run).solution_of(entity)
 
 
 @results.routine("getact(constraint: linctr): real")
 def getact(run: Run, row: Linear) -> float:
     """The value of the variable terms alone."""
-    if robust := run.robust_for(row):
+    if robust := history_of(run).robust_for(row):
         return robust.activity(row)
-    return run.solution_of(Linear(list(row.terms.items())))
+    return history_of(run).solution_of(Linear(list(row.terms.items())))
 
 
 def solved(run: Run, entity: int | Linear) -> Result | None:
     """The last result, if it has a solution in which the entity has a column or a row."""
-    result = run.problem.result
+    result = history_of(run).problem.result
     if result is None or result.solution.decisions is None:
         return None
     staged = result.solution.staged
@@ -46,12 +47,12 @@ def solved(run: Run, entity: int | Linear) -> Result | None:
 @results.routine("getslack(constraint: linctr): real")
 def getslack(run: Run, row: Linear) -> float:
     """The right side minus the activity; 0 for a row that is not in the solved problem."""
-    return 0.0 - run.solution_of(row) if solved(run, row) else 0.0
+    return 0.0 - history_of(run).solution_of(row) if solved(run, row) else 0.0
 
 
 def with_duals(run: Run, entity: int | Linear) -> Result | None:
     result = solved(run, entity)
-    if isinstance(entity, Linear) and entity.relation is Relation.EQUAL and run.robust_for(entity):
+    if isinstance(entity, Linear) and entity.relation is Relation.EQUAL and history_of(run).robust_for(entity):
         raise ModelError(
             f"{entity} is a robust equation, which has no single dual", hint="write it as two inequalities"
         )
@@ -229,15 +230,16 @@ def exportprob(run: Run, *arguments: Any) -> None:
     """Writes the current problem: to the output for the file "", and with `.lp` or `.mps` added to a bare name.
     The objective and direction are by default those last solved or loaded."""
     given = {type(argument): argument for argument in arguments}
-    objective = given.get(Linear, run.problem.objective)
-    options, name = given.get(int, EP_MAX * (run.problem.maximize and Linear not in given)), given.get(str, "")
+    problem, settings = history_of(run).problem, history_of(run).solve_settings()
+    objective = given.get(Linear, problem.objective)
+    options, name = given.get(int, EP_MAX * (problem.maximize and Linear not in given)), given.get(str, "")
     form = "mps" if options & EP_MPS or (int not in given and name.lower().endswith(".mps")) else "lp"
     question = certain_question(run.program, objective, bool(options & EP_MAX), False, run.monitor)
     if name:
         path = run.paths.output_path(name)
         with files.writing(path if path.suffix or path.exists() else path.with_suffix(f".{form}")) as file:
-            export_matrix(file, question, form, run.solve_settings(), not options & _EP_STRIP)
+            export_matrix(file, question, form, settings, not options & _EP_STRIP)
     else:
         text = io.StringIO()
-        export_matrix(text, question, form, run.solve_settings(), not options & _EP_STRIP)
+        export_matrix(text, question, form, settings, not options & _EP_STRIP)
         run.streams.output().write(text.getvalue())

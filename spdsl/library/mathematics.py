@@ -83,11 +83,11 @@ _extreme("minlist", min, "The smallest of the values.")
 
 
 def generator(run: Run) -> random.Random:
-    return random.Random(run.options.seed)
+    return random.Random(run.seed)
 
 
 def sampler(run: Run) -> np.random.Generator:
-    return sampling.generator(run.options.seed)
+    return sampling.generator(run.seed)
 
 
 @numbers.routine("random: real")

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from spdsl.errors import ModelError, listing
+from spdsl.history.solves import history_of
 from spdsl.ir.algebra import linear_text
 from spdsl.ir.linear import Linear, Relation, SetRow
 from spdsl.ir.uncertainty import Cardinality, Scenarios
@@ -83,7 +84,7 @@ mmxprs.declare_solves(results, "robustctr", "Optimizes the worst case.")
 
 
 def _solved(run: Run) -> RobustSolution:
-    result = run.problem.result
+    result = history_of(run).problem.result
     if result is None or result.robust is None:
         status = f"the last solve's status is {result.solution.status}" if result else "call minimize or maximize first"
         raise ModelError("there is no robust solution", hint=status)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.linear import Linear
 from spdsl.ir.random import Coefficient, Element, Operation
 from spdsl.ir.stages import DETACHED
@@ -108,7 +109,7 @@ def spunfix(run: Run, variable: int) -> None:
 def spsethidden(run: Run, row: Linear, hide: bool) -> None:
     """Leaves a constraint out of later solves, or brings it back."""
     row.hidden = hide
-    run.stochastic.settled.forget(row)
+    history_of(run).stochastic.settled.forget(row)
 
 
 @changes.routine("spsetname(entity: spvar | sprand | splinctr, name: string)")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from spdsl.history.solves import history_of
 from spdsl.ir.algebra import random_text
 from spdsl.ir.linear import Linear
 from spdsl.ir.random import Coefficient
@@ -26,7 +27,7 @@ def speval(run: Run, entity: Entity, *where: int) -> float:
     if entity in fixed:
         assert isinstance(entity, int)
         return fixed[entity]
-    result = run.stochastic.result(numbered=bool(where))
+    result = history_of(run).stochastic.result(numbered=bool(where))
     value = result.value(entity)
     if not where:
         return result.expected(value)
@@ -58,16 +59,16 @@ def speval_random(run: Run, value: Coefficient, *where: int) -> float:
 
 def _family(name: str, subject: str, quantity: Callable[[Result, Any], Quantity], help: str) -> None:
     def plain(run: Run, entity: Entity) -> float:
-        result = run.stochastic.result()
+        result = history_of(run).stochastic.result()
         return result.single(quantity(result, entity), name)
 
     def at_node(run: Run, entity: Entity, node: int) -> float:
-        result = run.stochastic.result(numbered=True)
+        result = history_of(run).stochastic.result(numbered=True)
         found = quantity(result, entity)
         return result.at_node(found, found.stage, node - 1)
 
     def in_scenario(run: Run, entity: Entity, scenario: int) -> float:
-        result = run.stochastic.result(numbered=True)
+        result = history_of(run).stochastic.result(numbered=True)
         return result.in_scenario(quantity(result, entity), scenario - 1)
 
     only = "In stage 1, or in any stage after an EV or scenario solve."
@@ -91,7 +92,7 @@ _family(
 def spgetconddual(run: Run, row: Linear, node: int) -> float:
     """The dual at a node divided by the node's probability: the marginal value once the node is reached.
     After an expansion by scenario, `node` is a scenario."""
-    result = run.stochastic.result(numbered=True)
+    result = history_of(run).stochastic.result(numbered=True)
     dual = result.conditional(result.dual(row))
     return result.in_scenario(dual, node - 1) if result.by_scenario else result.at_node(dual, dual.stage, node - 1)
 
@@ -99,4 +100,4 @@ def spgetconddual(run: Run, row: Linear, node: int) -> float:
 @results.routine("spgetobjconst: real")
 def spgetobjconst(run: Run) -> float:
     """The constant part of the last objective, with the terms of fixed variables."""
-    return run.stochastic.result().objective_constant
+    return history_of(run).stochastic.result().objective_constant

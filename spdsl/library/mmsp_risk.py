@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.linear import COMPARISONS, Linear
 from spdsl.ir.risk import Chance, Measure
 from spdsl.library.registry import Topic
@@ -77,4 +78,4 @@ def spchance(run: Run, given: Any, probability: float) -> None:
 @risk.routine(f"spprobability({_SUBJECT}): real")
 def spprobability(run: Run, given: Any) -> float:
     """The probability, in the last solution, that all these constraints hold."""
-    return run.stochastic.result().solution.probability_of(_rows(given))
+    return history_of(run).stochastic.result().solution.probability_of(_rows(given))

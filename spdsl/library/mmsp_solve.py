@@ -8,6 +8,7 @@ from typing import Any
 from spdsl import files
 from spdsl.errors import MmspError, ModelError
 from spdsl.formats.listing import write_listing
+from spdsl.history.solves import History, history_of
 from spdsl.ir.linear import Linear
 from spdsl.ir.variables import CONSTANT
 from spdsl.library.registry import Topic
@@ -43,7 +44,7 @@ def _solver(names: tuple[str, str], maximize: bool, help: str) -> None:
         if not isinstance(objective, Linear):
             objective = Linear([(CONSTANT, objective)])
         if how and isinstance(how[0], int):
-            _solve_instance(run, run.pose(question(run, objective, maximize)), *(number - 1 for number in how))
+            _solve_instance(history_of(run), question(run, objective, maximize), *(number - 1 for number in how))
         else:
             optimize(run, objective, maximize, set("".join(how).split(";")) - {""})
 
@@ -62,28 +63,32 @@ def optimize(run: Run, objective: Linear, maximize: bool, options: set[str]) -> 
         raise ModelError(f"'{min(unknown)}' is not a solve option", hint="combine the XSP_ constants with '+'")
     if options >= set(_FIRST_SOLVES) or len(options & _ALGORITHMS) > 1:
         raise ModelError("these options exclude each other: give one of XSP_EV and XSP_PI, and one algorithm")
-    asked = run.pose(question(run, objective, maximize, "relax" in options))
-    settings = run.solve_settings(next(iter(options & _ALGORITHMS), None))
+    history = history_of(run)
+    asked = history.pose(question(run, objective, maximize, "relax" in options))
+    settings = history.solve_settings(next(iter(options & _ALGORITHMS), None))
     first = next((_FIRST_SOLVES[option] for option in options if option in _FIRST_SOLVES), questions.solve_recourse)
-    result = run.stochastic.solve(lambda: first(asked, settings))
+    result = history.stochastic.solve(lambda: first(asked, settings))
     if first is questions.solve_recourse or "rec" not in options:
-        run.record(result, settings)
+        history.record(result, settings)
     else:
-        run.record(run.stochastic.solve_after(result, asked, settings), settings, f"recourse after {result.problem}")
+        after = history.stochastic.solve_after(result, asked, settings)
+        history.record(after, settings, f"recourse after {result.problem}")
 
 
-def _solve_instance(run: Run, asked: Question, first: int, node: int | None = None) -> None:
-    stochastic, settings = run.stochastic, run.solve_settings()
+def _solve_instance(history: History, asked: Question, first: int, node: int | None = None) -> None:
+    history.pose(asked)
+    stochastic, settings = history.stochastic, history.solve_settings()
     if node is None:
         result = stochastic.solve(lambda: questions.solve_scenario(asked, first, settings))
     else:
         earlier = stochastic.earlier_results()
         result = stochastic.solve(lambda: questions.solve_node(asked, first, node, earlier, settings), (first, node))
-    run.record(result, settings)
+    history.record(result, settings)
 
 
 def _show_log(run: Run, shown: bool) -> None:
-    run.settings = replace(run.settings, verbose=shown)
+    history = history_of(run)
+    history.settings = replace(history.settings, verbose=shown)
 
 
 solving.control("xsp_scen_based", False, "Expands by scenario, with non-anticipativity rows, instead of by node.")
@@ -116,7 +121,7 @@ def spexportprob(run: Run, direction: int, objective: Linear, format: int, name:
         raise ModelError("the direction must be XSP_MIN or XSP_MAX")
     if format not in _EXTENSIONS:
         raise ModelError("the format must be one of the XSP_X_ constants")
-    asked, settings = question(run, objective, direction == _MAXIMIZE), run.solve_settings()
+    asked, settings = question(run, objective, direction == _MAXIMIZE), history_of(run).solve_settings()
     name, extension = name or objective.name or "objective", _EXTENSIONS[format]
     path = run.paths.output_path(name if name.lower().endswith(extension) else name + extension)
     if format == _LISTING:

@@ -344,7 +344,7 @@ def _words(command: str) -> list[str]:
 @machine.routine("system(command: string, arguments: text...)")
 def system(run: Run, command: str, *arguments: object) -> None:
     """Runs a program, without a shell; `getsysstat` is its exit status. Needs `--allow-system`."""
-    if not run.options.allow_system:
+    if not run.allow_system:
         raise ModelError(
             f"the model wants to run the command {command!r}, which needs --allow-system",
             hint="give that flag only for a model that you trust",

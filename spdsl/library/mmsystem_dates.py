@@ -78,6 +78,10 @@ def _months(controls: Mapping[str, Any]) -> list[str]:
     return _setting(controls, "monthnames").split()
 
 
+def _unset(kind: str, run: Run) -> Moment:
+    return Moment(kind)
+
+
 def _check_format(run: Run, format: str) -> None:
     for placeholder in _PLACEHOLDER.finditer(format):
         if placeholder[2] not in (*_NUMBERED, *"YhNfFpP%"):
@@ -92,7 +96,7 @@ def _check_months(run: Run, names: str) -> None:
 dates.constants("Given to `date`, `time` or `datetime`, the present moment.", SYS_NOW=SYS_NOW)
 for _kind, _help in (("date", "A day of the calendar."), ("time", "A time of day."), ("datetime", "Both together.")):
     dates.type(_kind, Type(_kind), _help)
-    MAKERS[Type(_kind)] = partial(Moment, _kind)
+    MAKERS[Type(_kind)] = partial(_unset, _kind)
 dates.control(
     "datefmt",
     "%.y-%0m-%0d",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from spdsl.history.solves import history_of
 from spdsl.ir.linear import Linear
 from spdsl.library.registry import Topic
 from spdsl.problems.questions import Start, certain_question, solve_deterministic
@@ -46,13 +47,14 @@ def declare_solves(topic: Topic, objective: str, help: str) -> None:
 
 
 def optimize(run: Run, objective: Linear, maximize: bool, flags: int) -> None:
-    settings = run.solve_settings(next((name for flag, name in _ALGORITHMS.items() if flags & flag), None))
+    history = history_of(run)
+    settings = history.solve_settings(next((name for flag, name in _ALGORITHMS.items() if flags & flag), None))
     relax = any(flags & flag for flag in _RELAXING.values())
-    problem = run.problem
+    problem = history.problem
     start, problem.start, problem.objective, problem.maximize = problem.start, Start(), objective, maximize
-    question = run.pose(certain_question(run.program, objective, maximize, relax, run.monitor))
+    question = history.pose(certain_question(run.program, objective, maximize, relax, run.monitor))
     result = problem.result = solve_deterministic(question, start, settings)
-    run.record(result, settings)
+    history.record(result, settings)
     if problem.on_solution and result.solution.decisions and result.solution.staged.is_discrete:
         problem.on_solution()
 
@@ -65,13 +67,15 @@ declare_solves(
 @solving.routine("getprobstat: integer")
 def getprobstat(run: Run) -> int:
     """The status of the last solve, stochastic or not."""
-    return _STATUSES[run.latest.solution.status] if run.latest else _UNSOLVED
+    latest = history_of(run).latest
+    return _STATUSES[latest.solution.status] if latest else _UNSOLVED
 
 
 @solving.routine("getobjval: real")
 def getobjval(run: Run) -> float:
     """The objective of the last solve, with its constant; 0 if that found no solution."""
-    return (run.latest and run.latest.solution.objective) or 0.0
+    latest = history_of(run).latest
+    return (latest and latest.solution.objective) or 0.0
 
 
 controls = Topic("mmxprs", "Controls")
@@ -79,7 +83,8 @@ controls = Topic("mmxprs", "Controls")
 
 def _setting(name: str, default: float | bool, help: str, changes: Callable[[Any], dict[str, Any]]) -> None:
     def apply(run: Run, value: Any) -> None:
-        run.settings = replace(run.settings, **changes(value))
+        history = history_of(run)
+        history.settings = replace(history.settings, **changes(value))
 
     controls.control(name, default, help, apply)
 
@@ -148,8 +153,12 @@ attributes = Topic("mmxprs", "Attributes of the last solve")
 
 
 def _attribute(names: str, default: float, help: str, read: Callable[[Solution], object]) -> None:
+    def of_latest(run: Run) -> object:
+        latest = history_of(run).latest
+        return read(latest.solution) if latest else default
+
     for name in names.split():
-        attributes.control(name, default, help, read=lambda run: read(run.latest.solution) if run.latest else default)
+        attributes.control(name, default, help, read=of_latest)
 
 
 def _best_bound(solution: Solution) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.linear import Linear
 from spdsl.library.constraints import getdual, getrcost, with_duals
 from spdsl.library.registry import Topic
@@ -60,12 +61,13 @@ def getrange(run: Run, which: int, entity: int | Linear) -> float:
         return getsensrng(run, which == _UCOST, entity)
     if which not in (_UPACT, _LOACT):
         raise ModelError(f"{which} does not name a range of this {'variable' if isinstance(entity, int) else 'row'}")
-    is_at_upper = isinstance(entity, int) and run.solution_of(entity) == run.program.domains.interval(entity)[1]
+    history, domains = history_of(run), run.program.domains
+    is_at_upper = isinstance(entity, int) and history.solution_of(entity) == domains.interval(entity)[1]
     return getsensrng(run, (which == _UPACT) + (_UPPER_BOUND if is_at_upper else _LOWER_BOUND), entity)
 
 
 bases = Topic("mmxprs", "Bases")
-MAKERS[Type("basis")] = dict
+MAKERS[Type("basis")] = lambda run: {}
 bases.type("basis", Type("basis"), "A saved simplex basis. Older models give a number in its place.")
 bases.constants(
     "The status of a variable or a row.", XPRS_BS_AT_LOWER=AT_LOWER, XPRS_BS_BASIC=BASIC, XPRS_BS_AT_UPPER=AT_UPPER
@@ -83,7 +85,7 @@ def _statuses(run: Run, basis: Statuses | int) -> Statuses:
 @bases.routine("savebasis(saved: basis | integer)")
 def savebasis(run: Run, basis: Statuses | int) -> None:
     """Saves the basis of the last solve."""
-    statuses, result = _statuses(run, basis), run.problem.result
+    statuses, result = _statuses(run, basis), history_of(run).problem.result
     statuses.clear()
     if result and (found := result.solution.basis):
         block = result.solution.staged.blocks[0]
@@ -94,7 +96,7 @@ def savebasis(run: Run, basis: Statuses | int) -> None:
 @bases.routine("loadbasis(saved: basis | integer)")
 def loadbasis(run: Run, basis: Statuses | int) -> None:
     """Starts the next solve from a basis. The problem may have gained rows and variables since."""
-    run.problem.start.statuses = dict(_statuses(run, basis))
+    history_of(run).problem.start.statuses = dict(_statuses(run, basis))
 
 
 @bases.routine("reset(saved: basis)", "delbasis(saved: integer)", "resetbasis(saved: basis)")

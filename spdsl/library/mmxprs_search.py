@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.domains import Bound
 from spdsl.ir.linear import Linear
 from spdsl.ir.variables import MISSING
@@ -25,14 +26,14 @@ loaded = Topic("mmxprs", "The loaded problem")
 )
 def loadprob(run: Run, *arguments: Any) -> None:
     """Notes the objective for `writeprob`. Nothing needs loading, as each solve reads the problem afresh."""
-    run.problem.objective = next(argument for argument in arguments if isinstance(argument, Linear))
+    history_of(run).problem.objective = next(argument for argument in arguments if isinstance(argument, Linear))
 
 
 @loaded.routine("writeprob(file: string, options: string)")
 def writeprob(run: Run, name: str, options: str) -> None:
     """Writes the problem as MPS, or as LP if the options include "l"."""
     is_lp = "l" in options or name.lower().endswith(".lp")
-    exportprob(run, EP_MAX * run.problem.maximize + (0 if is_lp else EP_MPS), name)
+    exportprob(run, EP_MAX * history_of(run).problem.maximize + (0 if is_lp else EP_MPS), name)
 
 
 def _bound_routines(side: int, word: str) -> None:
@@ -58,7 +59,8 @@ _bound_routines(1, "upper")
 @loaded.routine("fixglobal", "fixglobal(round: boolean)", "fixmipentities", "fixmipentities(round: boolean)")
 def fixglobal(run: Run, rounded: bool = True) -> None:
     """Holds the integer variables at their last values, for the next solve."""
-    run.problem.start.held = {variable: run.solution_of(variable) for variable in run.program.domains.kinds}
+    history = history_of(run)
+    history.problem.start.held = {variable: history.solution_of(variable) for variable in run.program.domains.kinds}
 
 
 search = Topic("mmxprs", "The integer search")
@@ -72,7 +74,8 @@ search.constants("Directives for `setmipdir`.", XPRS_PR=0, XPRS_PU=2, XPRS_PD=3,
 @search.routine("addmipsol(name: string, values: array of real)")
 def addmipsol(run: Run, name: str, values: Array) -> None:
     """Offers the next solve a starting solution, indexed by a `set of mpvar`; it may be partial."""
-    run.problem.start.values = {key[0]: value for key, value in values.stored_cells() if isinstance(key[0], int)}
+    start = history_of(run).problem.start
+    start.values = {key[0]: value for key, value in values.stored_cells() if isinstance(key[0], int)}
 
 
 @search.routine("loadmipsol(values: array of real): integer")
@@ -93,7 +96,7 @@ def setcallback(run: Run, event: int, name: str) -> None:
     Log callbacks are never called."""
     _check_callback([event])
     if event == 0:
-        run.problem.on_solution = run.procedure(name) if name else None
+        history_of(run).problem.on_solution = run.procedure(name) if name else None
 
 
 @search.routine(

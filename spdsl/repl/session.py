@@ -13,11 +13,12 @@ from spdsl.display.tables import table
 from spdsl.display.terminal import Terminal
 from spdsl.display.values import value_text
 from spdsl.errors import CompileError, Diagnostic, ModelError, Source, SpdslError, Unfinished, UsageError, spelling_hint
+from spdsl.history.options import Options
+from spdsl.history.solves import SolveInterrupted
 from spdsl.library.reference import help_text
 from spdsl.online.live import Online
 from spdsl.repl.transcript import Transcript
 from spdsl.runtime.parameters import named_values
-from spdsl.runtime.run import Options, SolveInterrupted
 from spdsl.runtime.types import Type
 from spdsl.syntax.parser import parse
 from spdsl.tree.text import tree_lines

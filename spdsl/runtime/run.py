@@ -1,4 +1,4 @@
-"""Everything that belongs to one running model. Two runs share nothing."""
+"""The state of one running model, apart from its solves. Two runs share nothing."""
 
 from __future__ import annotations
 
@@ -6,36 +6,29 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from time import perf_counter
 from types import FrameType
 from typing import Any, TypeVar
 
-from spdsl.analysis.advice import Advisor
-from spdsl.errors import Diagnostic, ModelError, Span, UsageError, spelling_hint
-from spdsl.ir.linear import Linear
+from spdsl.errors import Diagnostic, ModelError, Span, spelling_hint
 from spdsl.ir.program import Program
-from spdsl.ir.variables import CONSTANT, Variables
-from spdsl.monitor import Monitor, SolveSummary
-from spdsl.problems import questions
-from spdsl.problems.result import Problem, Result
-from spdsl.problems.robust import RobustSolution
+from spdsl.ir.variables import Variables
+from spdsl.monitor import Monitor
 from spdsl.runtime import types
 from spdsl.runtime.paths import Paths
 from spdsl.runtime.sets import Set
 from spdsl.runtime.stochastic import Stochastic
 from spdsl.runtime.streams import Streams
 from spdsl.runtime.text import Formatter
-from spdsl.solve.checked import check_solver
-from spdsl.solve.settings import ALGORITHMS, METHODS, Settings
 
 # The "line number" of a piece of compiled code is its position in `Run.sites`.
 COMPILED_FILE = "<spdsl model>"
 
 _MOST_WARNINGS_KEPT = 200
 State = TypeVar("State")
-# How to make the first value of each type that a library module declares.
-MAKERS: dict[types.Type, Callable[[], object]] = {}
+# How to make the first value of each type that a layer above declares.
+MAKERS: dict[types.Type, Callable[[Run], object]] = {}
 
 
 class Exit(BaseException):
@@ -45,53 +38,12 @@ class Exit(BaseException):
         self.status = status
 
 
-@dataclass(frozen=True)
-class Options:
-    """What the person who runs a model decides. An algorithm, gap or time limit here overrides the model's own."""
-
-    solver: str = "highs"
-    method: str = "auto"
-    algorithm: str | None = None
-    gap: float | None = None
-    time_limit: float | None = None
-    seed: int = 0
-    workers: int = 1
-    scheduler: str | None = None
-    verbose: bool = False
-    allow_system: bool = False
-    diagnosis_time: float = 5.0
-    rescale: bool = False
-
-    def check(self) -> None:
-        if self.method not in METHODS:
-            raise UsageError(f"unknown method '{self.method}'; choose one of {', '.join(METHODS)}")
-        if self.algorithm not in (None, *ALGORITHMS):
-            raise UsageError(f"unknown algorithm '{self.algorithm}'; choose one of {', '.join(ALGORITHMS)}")
-        for name in ("gap", "time_limit", "diagnosis_time"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | float) and value >= 0):
-                raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
-        if not isinstance(self.workers, int) or self.workers < 1:
-            raise UsageError(f"workers must be a whole number of at least 1, not {self.workers!r}")
-        check_solver(self.solver)
-
-
-@dataclass(eq=False)
-class MpProblem:
-    program: Program
-    result: Result | None = None
-    # As last solved or loaded.
-    objective: Linear = field(default_factory=Linear)
-    maximize: bool = False
-    start: questions.Start = field(default_factory=questions.Start)
-    on_solution: Callable[[], object] | None = None
-
-
 @dataclass(eq=False)
 class Run:
-    options: Options
     streams: Streams
     front_end: Monitor
+    seed: int = 0
+    allow_system: bool = False
     sites: list[Span | None] = field(default_factory=lambda: [None])
     # The values given at launch for the model's parameters.
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -100,12 +52,6 @@ class Run:
     # The model's procedures that take no arguments, for callbacks.
     procedures: dict[str, Callable[[], object]] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
-    solves: list[SolveSummary] = field(default_factory=list)
-    latest: Result | None = None
-    # The last problem posed, and the last plain solve of a recourse problem.
-    question: questions.Question | None = None
-    recourse: Result | None = None
-    stops_at: Callable[[questions.Question], bool] = lambda question: False
     # Mosel 1.x keeps set literals in their written order.
     legacy: bool = False
 
@@ -115,36 +61,30 @@ class Run:
         self.paths = Paths(self.sites)
         self.text = Formatter()
         self.variables = Variables()
-        self.problem = MpProblem(Program(self.variables))
-        self.program = self.problem.program
+        # That of the current mpproblem.
+        self.program = Program(self.variables)
         self.stochastic = Stochastic(self.variables, self.monitor)
-        self.settings = Settings(monitor=self.monitor)
-        self.advisor = Advisor(self.monitor, self.options.diagnosis_time)
         self.resources = ExitStack()
         self._states: dict[Callable[[Run], Any], Any] = {}
         self._told: set[str] = set()
 
     def state(self, kind: Callable[[Run], State]) -> State:
-        """What a library module keeps for the length of this run."""
+        """What a layer above keeps for the length of this run."""
         if kind not in self._states:
             self._states[kind] = kind(self)
         found: State = self._states[kind]
         return found
 
+    def keep(self, state: State) -> State:
+        """Makes this object what `state` gives for its class."""
+        self._states[type(state)] = state
+        return state
+
     def program_for(self, type: types.Type) -> Program:
         return self.stochastic.program if type in types.STOCHASTIC else self.program
 
     def new_object(self, type: types.Type) -> object:
-        return MpProblem(Program(self.variables)) if type == types.MPPROBLEM else MAKERS[type]()
-
-    def switch_to(self, problem: MpProblem) -> MpProblem:
-        previous, self.problem, self.program, self.latest = (
-            self.problem,
-            problem,
-            problem.program,
-            problem.result,
-        )
-        return previous
+        return MAKERS[type](self)
 
     def constant_set(self, members: Sequence[Any]) -> Set:
         constant = Set(members if self.legacy else sorted(members))
@@ -196,75 +136,6 @@ class Run:
             if not self.controls.get("ioctrl"):
                 raise
             self.controls["iostatus"] = 1
-
-    def robust_for(self, entity: int | Linear) -> RobustSolution | None:
-        """The last solution, if the entity's value there depends on the uncertains."""
-        robust = self.problem.result.robust if self.problem.result else None
-        row = Linear([(entity, 1.0)]) if robust and isinstance(entity, int) else entity
-        return robust if robust and isinstance(row, Linear) and robust.counterpart.is_robust(row) else None
-
-    def solution_of(self, entity: int | Linear) -> float:
-        """The value of an mpvar or a linctr in the current problem's last solution."""
-        if self.problem.result is None:
-            self.warn_once("there is no solution yet, so this reads as 0", "call minimize or maximize first")
-        values = self.problem.result.solution.first_stage if self.problem.result else {}
-        if robust := self.robust_for(entity):
-            if isinstance(entity, Linear):
-                return robust.worst(entity).value
-            self.note_once("getsol gives an adaptive variable in the objective's worst case; getrule gives its rule")
-        if isinstance(entity, int):
-            return values.get(entity, 0.0)
-
-        def value(factor: Any) -> float:
-            if isinstance(factor, tuple):
-                return value(factor[0]) * value(factor[1])
-            return 1.0 if factor == CONSTANT else values.get(factor, 0.0)
-
-        terms: list[tuple[Any, Any]] = entity.as_terms()
-        return float(sum([coefficient * value(factor) for factor, coefficient in terms]))
-
-    def solve_settings(self, algorithm: str | None = None) -> Settings:
-        options, settings = self.options, self.settings.restarted()
-        return replace(
-            settings,
-            solver=options.solver,
-            method=options.method,
-            workers=options.workers,
-            scheduler=options.scheduler,
-            seed=options.seed,
-            algorithm=self.options.algorithm or algorithm or settings.algorithm,
-            verbose=options.verbose or settings.verbose,
-            gap=settings.gap if options.gap is None else options.gap,
-            gap_is_given=settings.gap_is_given or options.gap is not None,
-            time_limit=settings.time_limit if options.time_limit is None else options.time_limit,
-        )
-
-    def pose(self, question: questions.Question) -> questions.Question:
-        """Every solve starts here."""
-        self.question = question
-        if self.stops_at(question):
-            raise Posed
-        return question
-
-    def record(self, result: Result, settings: Settings, problem: str | None = None) -> None:
-        """Makes a solve the latest one, and tells the user how it went."""
-        self.latest = result
-        if result.problem is Problem.RECOURSE and problem is None:
-            self.recourse = result
-        summary = questions.summary(result, settings, problem)
-        self.solves.append(summary)
-        self.monitor.solved(summary)
-        if result.solution.interrupted:
-            raise SolveInterrupted
-        self.advisor.review(result, settings)
-
-
-class Posed(BaseException):
-    """The model has reached the solve that the front end wants to take over."""
-
-
-class SolveInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a solve, whose best solution so far is now the latest."""
 
 
 class _PlacingMonitor(Monitor):

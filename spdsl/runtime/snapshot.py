@@ -7,13 +7,12 @@ from __future__ import annotations
 
 from array import array
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 from spdsl.errors import Source
 from spdsl.ir.random import Operation
 from spdsl.monitor import Monitor
-from spdsl.problems.result import Result
 from spdsl.runtime.paths import Paths
 from spdsl.runtime.streams import Streams
 from spdsl.tree.evaluate import Evaluator
@@ -21,13 +20,12 @@ from spdsl.tree.nodes import ScenarioTree
 
 _CONTAINERS = (dict, list, set, array)
 # These never change, or stand for the world outside, which cannot be taken back.
-_LEFT_ALONE = (tuple, Enum, BaseException, Source, Operation, Result, ScenarioTree, Evaluator, Streams, Paths, Monitor)
+_LEFT_ALONE = (tuple, Enum, BaseException, Source, Operation, ScenarioTree, Evaluator, Streams, Paths, Monitor)
 _UNSET = object()
 
 
-@cache
-def _is_mutable(kind: Any) -> bool:
-    return issubclass(kind, _CONTAINERS) or (kind.__module__.startswith("spdsl.") and not issubclass(kind, _LEFT_ALONE))
+def _is_mutable(left_alone: tuple[type, ...], kind: Any) -> bool:
+    return issubclass(kind, _CONTAINERS) or (kind.__module__.startswith("spdsl.") and not issubclass(kind, left_alone))
 
 
 @cache
@@ -36,7 +34,9 @@ def _slots(kind: Any) -> tuple[str, ...]:
 
 
 class Snapshot:
-    def __init__(self, *roots: object) -> None:
+    def __init__(self, *roots: object, unchanging: tuple[type, ...] = ()) -> None:
+        """Objects of the `unchanging` classes are kept as they are, and not looked into."""
+        is_mutable = cache(partial(_is_mutable, (*_LEFT_ALONE, *unchanging)))
         self._saved: list[tuple[Any, Any, list[Any]]] = []
         seen: set[int] = set()
         pending = list(roots)
@@ -50,8 +50,8 @@ class Snapshot:
             self._saved.append((subject, contents, fields))
             inner = contents.values() if isinstance(contents, dict) else contents if isinstance(contents, list) else ()
             for group in (inner, fields):
-                if any(map(_is_mutable, set(map(type, group)))):
-                    pending += [part for part in group if _is_mutable(cast(Any, type(part)))]
+                if any(map(is_mutable, set(map(type, group)))):
+                    pending += [part for part in group if is_mutable(cast(Any, type(part)))]
             if hasattr(subject, "__dict__"):
                 pending.append(vars(subject))
 

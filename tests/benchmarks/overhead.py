@@ -9,8 +9,8 @@ from measure import SHARED, SPDSL, measure, publish, require_shared, verdict
 
 def expansion():
     """Runs in a process of its own, and notes the time and memory at the moment HiGHS has the matrix."""
+    from spdsl.history.options import Options
     from spdsl.monitor import Monitor
-    from spdsl.runtime.run import Options
     from spdsl.solve.backends import highs
     from spdsl.workspace import Workspace
 

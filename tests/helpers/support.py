@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from spdsl.errors import ModelError, Source
+from spdsl.history.options import Options
 from spdsl.monitor import Monitor
-from spdsl.runtime.run import Options
 from spdsl.workspace import Workspace
 
 ROOT = Path(__file__).parents[2]

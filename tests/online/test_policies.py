@@ -47,7 +47,7 @@ def follower(text, name):
     """Gives the trial and the decisions of a policy along a path."""
     with Workspace() as workspace:
         question = workspace.pose(workspace.compile(Source("test.mos", text)))
-        options, process = workspace.run.solve_settings(), workspace.run.stochastic.trees.process()
+        options, process = workspace.history.solve_settings(), workspace.run.stochastic.trees.process()
     staged, policy = question.staged(options), policy_named(name, 3)
     prepare(policy, staged, process, options)
     core = Core(staged, process)

@@ -73,7 +73,7 @@ def test_a_statement_that_fails_halfway_is_taken_back():
     workspace.interact(Source("", "fresh := 'reused'; maximize(Obj)"))
     shown = workspace.evaluate('"" + string(S) + string(L) + string(r) + string(levels) + fresh')[1]
     assert shown == "{1}[1][(1,1)][10,20]reused"
-    assert [(solve.objective, solve.rows) for solve in workspace.run.solves] == [(28, 2)] * 2
+    assert [(solve.objective, solve.rows) for solve in workspace.history.solves] == [(28, 2)] * 2
 
 
 def test_mmsp_is_loaded_when_it_is_needed():

@@ -81,7 +81,7 @@ def test_a_single_path(how, baked, words):
 
 def test_an_instance_keeps_the_numbers_of_the_models_tree():
     ran = run(bounds_model(2, 3, solve="maximize(Total); maximize(Total, 2, 2)"))
-    ran.workspace.run.recourse = None
+    ran.workspace.history.recourse = None
     page = report_of(ran.workspace)
     assert "the subtree under node (2,2)" in page.text
     assert page.rows("decisions") == {"x(1,2)": ["2"]}

@@ -66,7 +66,7 @@ def test_slower_instances_load_and_are_written(name):
 def test_sizes(name, size):
     workspace = posed(core_of(name))
     question = workspace.question
-    assert extensive_size(question.staged(workspace.run.solve_settings()), question.tree.node_counts)[:2] == size
+    assert extensive_size(question.staged(workspace.history.solve_settings()), question.tree.node_counts)[:2] == size
 
 
 def test_integrated_chance_constraints_are_refused_by_name():

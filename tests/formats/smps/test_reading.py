@@ -17,7 +17,7 @@ EXPLICIT += "COLUMNS\n SELL LATER\n BUY NOW\nENDATA\n"
 def posed(path):
     workspace = Workspace()
     question = workspace.pose(workspace.compile_file(path))
-    return question.staged(workspace.run.solve_settings()), question.tree
+    return question.staged(workspace.history.solve_settings()), question.tree
 
 
 SPELLINGS = {

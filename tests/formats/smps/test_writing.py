@@ -13,7 +13,7 @@ from pytest import approx
 from spdsl.errors import ModelError
 from spdsl.formats.smps.fields import Fields
 from spdsl.formats.smps.writer import write_smps
-from spdsl.runtime.run import Options
+from spdsl.history.options import Options
 from spdsl.workspace import Workspace
 
 OUT = Path("out.cor")
@@ -36,7 +36,7 @@ Cost := buy - 3*sell
 
 def written(workspace, free=True, use_labels=True):
     question, heard = workspace.question, Ran()
-    write_smps(OUT, question.staged(workspace.run.solve_settings()), question.tree, free, use_labels, heard)
+    write_smps(OUT, question.staged(workspace.history.solve_settings()), question.tree, free, use_labels, heard)
     return heard.warnings
 
 
@@ -67,7 +67,7 @@ def test_shipped_models(model):
     gap = 0.02 if model.stem == "airlift" else 1e-6
     with Workspace(Options(gap=gap)) as workspace:
         question = workspace.pose(workspace.compile_file(model))
-        staged = question.staged(workspace.run.solve_settings())
+        staged = question.staged(workspace.history.solve_settings())
         special = any(block.ordered_sets or block.disjunctions for block in staged.blocks)
         if special or staged.global_rows or staged.switches or staged.quadratic:
             with pytest.raises(ModelError, match="SMPS cannot express this problem: "):

@@ -12,7 +12,7 @@ varied = st.sampled_from(["matrix", "rhs"])
 
 def solved(program, method):
     ran = run(program.text() + program.solve_text(), method=method)
-    return ran, ran.workspace.run.latest.solution
+    return ran, ran.workspace.history.latest.solution
 
 
 def assert_exact(program, method):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from spdsl.errors import ModelError
+from spdsl.history.solves import history_of
 from spdsl.ir.random import Element
 from spdsl.numeric import Floats
 from spdsl.problems.distribution import Distribution
@@ -39,7 +40,8 @@ class Reading(NamedTuple):
 
 def result_for(run: Run, type: Type) -> Result:
     """The solution that gives entities of this type their values."""
-    result = run.stochastic.result(numbered=True) if type in types.STOCHASTIC else run.problem.result
+    history = history_of(run)
+    result = history.stochastic.result(numbered=True) if type in types.STOCHASTIC else history.problem.result
     if result is None:
         raise ModelError("there is no solution yet", hint="call minimize or maximize first")
     if result.solution.decisions is None:

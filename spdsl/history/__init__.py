@@ -1,0 +1,1 @@
+"""What a running model has solved so far, and how it is to solve next."""

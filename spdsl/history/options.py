@@ -1,0 +1,40 @@
+"""The options of a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spdsl.errors import UsageError
+from spdsl.solve.checked import check_solver
+from spdsl.solve.settings import ALGORITHMS, METHODS
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the person who runs a model decides. An algorithm, gap or time limit here overrides the model's own."""
+
+    solver: str = "highs"
+    method: str = "auto"
+    algorithm: str | None = None
+    gap: float | None = None
+    time_limit: float | None = None
+    seed: int = 0
+    workers: int = 1
+    scheduler: str | None = None
+    verbose: bool = False
+    allow_system: bool = False
+    diagnosis_time: float = 5.0
+    rescale: bool = False
+
+    def check(self) -> None:
+        if self.method not in METHODS:
+            raise UsageError(f"unknown method '{self.method}'; choose one of {', '.join(METHODS)}")
+        if self.algorithm not in (None, *ALGORITHMS):
+            raise UsageError(f"unknown algorithm '{self.algorithm}'; choose one of {', '.join(ALGORITHMS)}")
+        for name in ("gap", "time_limit", "diagnosis_time"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | float) and value >= 0):
+                raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
+        if not isinstance(self.workers, int) or self.workers < 1:
+            raise UsageError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+        check_solver(self.solver)
