@@ -103,6 +103,7 @@ class Workspace:
             self.run.legacy = True
             self.run.text.set_real_format(self.run.controls.get("realfmt", "%g"))
         self.run.controls["model_name"], namespace = self.compiler.title, self.compiler.namespace
+        self.run.controls_read |= compiled.controls_read
         exec(compiled.code, namespace)
         for name, overloads in self.compiler.subroutines.items():
             for own in overloads:

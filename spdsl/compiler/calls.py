@@ -94,6 +94,8 @@ def _library_call(
             result = routine.check([argument.constant for argument in arguments]) or result
         except ModelError as error:
             raise context.error(error.diagnostic.message, arguments[0].span, error.diagnostic.hint) from None
+    if routine.reads_control:
+        context.controls_read.add(str(arguments[0].constant).lower())
     return Value(result, context.at(context.call(routine.function, *codes), span), span)
 
 

@@ -50,6 +50,8 @@ class Context(ABC):
     # The user's name for each generated one.
     user_names: dict[str, str] = field(default_factory=dict)
     indices_seen: set[str] = field(default_factory=set)
+    # By lower-case name.
+    controls_read: set[str] = field(default_factory=set)
     data_arrays: list[Symbol] = field(default_factory=list)
 
     def __post_init__(self) -> None:

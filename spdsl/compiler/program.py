@@ -32,6 +32,7 @@ class Compiled:
     code: CodeType
     source: Source
     warnings: list[Diagnostic]
+    controls_read: frozenset[str]
 
 
 class Compiler(Context):
@@ -77,6 +78,6 @@ class Compiler(Context):
         module = ast.Module([*self.functions, main], [])
         number_lines(module)
         try:
-            return Compiled(compile(module, COMPILED_FILE, "exec"), source, found)
+            return Compiled(compile(module, COMPILED_FILE, "exec"), source, found, frozenset(self.controls_read))
         except (RecursionError, MemoryError, SyntaxError):
             raise CompileError([Diagnostic("the model is nested too deeply to compile", Span(source, 0, 0))]) from None

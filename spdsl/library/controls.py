@@ -52,7 +52,7 @@ def setparam(run: Run, name: str, value: Any) -> None:
         control.apply(run, value if kind is int else kind(value))
 
 
-@topic.routine("getparam(name: string): any", check=_type_of_control)
+@topic.routine("getparam(name: string): any", check=_type_of_control, reads_control=True)
 def getparam(run: Run, name: str) -> Any:
     """The value of a control parameter, or an attribute of the last solve."""
     control = _control(name)

@@ -42,7 +42,7 @@ def _attempt(run: Run, may_fail: bool = False) -> Iterator[None]:
     try:
         yield
     except SqlError as error:
-        if not (may_fail or run.reads_control("sqlsuccess")):
+        if not (may_fail or "sqlsuccess" in run.controls_read):
             raise
         run.controls["sqlsuccess"] = False
         run.monitor.warn(error.diagnostic.message, error.diagnostic.span)

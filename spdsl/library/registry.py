@@ -40,10 +40,12 @@ class Topic:
         help: str = "",
         check: Callable[[list[object]], Type | None] | None = None,
         with_types: bool = False,
+        reads_control: bool = False,
     ) -> Callable[[Function], Function]:
         """The help text is the function's docstring. `check` sees those arguments that are known at compile
         time (None for the others); it may refuse them, or give the type of the result.
-        `with_types` passes the types of the arguments, as a list that follows `run`."""
+        `with_types` passes the types of the arguments, as a list that follows `run`.
+        `reads_control` says that the first argument is a constant, the name of a control parameter that is read."""
 
         def declare(function: Function) -> Function:
             code = getattr(function, "__code__", None)
@@ -56,6 +58,7 @@ class Topic:
                 with_types,
                 inspect.cleandoc(help or function.__doc__ or ""),
                 check,
+                reads_control,
             )
             ENTRIES.append(entry)
             for signature in signatures:
@@ -95,6 +98,7 @@ class Routine:
     takes_types: bool
     help: str
     check: Callable[[list[object]], Type | None] | None = field(default=None, repr=False)
+    reads_control: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -49,6 +48,8 @@ class Run:
     parameters: dict[str, Any] = field(default_factory=dict)
     # The control parameters that the model has set, by lower-case name.
     controls: dict[str, Any] = field(default_factory=dict)
+    # Those that it asks for anywhere, whether or not it has got there yet.
+    controls_read: set[str] = field(default_factory=set)
     # The model's procedures that take no arguments, for callbacks.
     procedures: dict[str, Callable[[], object]] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -119,11 +120,6 @@ class Run:
         is_new = topic not in self._told
         self._told.add(topic)
         return is_new
-
-    def reads_control(self, name: str) -> bool:
-        """Whether the model's text asks for this control parameter anywhere."""
-        call = re.compile(rf"getparam\s*\(\s*.{name}.\s*\)", re.IGNORECASE)
-        return any(site and call.fullmatch(site.source.text, site.start, site.end) for site in self.sites)
 
     @contextmanager
     def guarded_io(self, clears: bool = True) -> Iterator[None]:

@@ -91,6 +91,11 @@ def test_a_model_that_checks_for_failure_goes_on(connection, table):
     assert ran.output == "false0"
 
 
+@pytest.mark.parametrize("asked", ['getparam("SQL" + "success")', 'getparam((! did it work? !) "SQLsuccess")'])
+def test_the_check_for_failure_may_be_written_in_any_way(asked):
+    assert run(sql(":memory:", 'SQLexecute("select nothing from nowhere")', f"write({asked})")).output == "false"
+
+
 @pytest.mark.parametrize("variable", ["SPDSL_TEST_URL", "SPDSL_TEST_ODBC"])
 def test_a_password_is_never_shown(variable):
     connection = re.sub(r"(?<=spdsl:)\w+|(?<=PWD=)\w+", "hunter2", server(variable))
