@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers.formulations import optimum_by_highs
 from helpers.random_programs import random_program
 from helpers.support import run
 from hypothesis import given, settings
@@ -100,7 +101,5 @@ def test_quadratic_duals_and_statuses():
 
 @pytest.mark.parametrize(("options", "name"), [("EP_MIN", "q.lp"), ("EP_MPS", "q.mps")])
 def test_a_quadratic_objective_is_exported(options, name):
-    from test_export import optimum_by_highs
-
     run(f'{QUADRATIC}exportprob({options}, "q", (x - y)^2 + 2*y^2 + 1)')
     assert optimum_by_highs(name) == pytest.approx(19 / 3, rel=1e-5)
