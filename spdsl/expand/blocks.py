@@ -5,7 +5,8 @@ The columns of all blocks together, in stage order, are the *core* columns: thos
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -102,6 +103,10 @@ class StagedProgram:
     # See RiskRewrite.
     tails: dict[int, int]
     switches: dict[Linear, int]
+    # The variables that are in stage 1 only because the model gives them no stage.
+    unstaged: list[int] = field(default_factory=list)
+    # For each row of the model that another has replaced, that other one.
+    stand_ins: Mapping[Linear, Linear] = field(default_factory=dict)
 
     @cached_property
     def column_starts(self) -> Ints:
@@ -122,9 +127,10 @@ class StagedProgram:
 
     @cached_property
     def row_places(self) -> dict[Linear, tuple[int, int]]:
-        return {
+        places = {
             row: (stage, position) for stage, block in enumerate(self.blocks) for position, row in enumerate(block.rows)
         }
+        return places | {row: places[stand_in] for row, stand_in in self.stand_ins.items()}
 
     def relaxed(self) -> StagedProgram:
         blocks = [replace(b, integer=np.zeros(b.width, bool), ordered_sets=[], disjunctions=[]) for b in self.blocks]

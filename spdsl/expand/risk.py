@@ -31,6 +31,8 @@ class RiskRewrite:
         self.added: list[Linear] = []
         self.tails: dict[int, int] = {}
         self.switches: dict[Linear, int] = {}
+        # For the auxiliary variables that belong with an expression, rather than in stage 1.
+        self.stages: dict[int, int] = {}
         self._defined: set[int] = set()
 
     def rewrite(self, objective: Linear, maximize: bool, rows: list[Linear]) -> tuple[Linear, list[Linear]]:
@@ -111,8 +113,7 @@ class RiskRewrite:
         )
 
     def _place(self, variable: int, expressions: list[Linear]) -> None:
-        assert self._program.stages is not None
-        self._program.stages.given[variable] = max(map(self._stage_of, expressions))
+        self.stages[variable] = max(map(self._stage_of, expressions))
 
     def _add_chance(self, chance: Chance, rows: list[Linear]) -> None:
         self._place(chance.flag, rows)

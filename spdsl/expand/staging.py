@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from spdsl.errors import ModelError, Span, listing
+from spdsl.errors import ModelError, Span
 from spdsl.expand.blocks import Block, Disjunction, Expectation, OrderedSet, Products, StagedProgram
 from spdsl.expand.entries import Entries
 from spdsl.expand.risk import RiskRewrite
@@ -20,7 +20,6 @@ from spdsl.ir.program import Program, as_bound, only_variable
 from spdsl.ir.random import Coefficient, Operation, Random
 from spdsl.ir.stages import DETACHED, RandomStages, Stages
 from spdsl.ir.variables import MISSING
-from spdsl.monitor import Monitor
 from spdsl.numeric import Flags, Floats, Ints, starts_of, with_infinities
 
 
@@ -36,9 +35,10 @@ class Selection:
 
 
 def stage_program(
-    program: Program, objective: Linear, maximize: bool, monitor: Monitor, selection: Selection | None = None
+    program: Program, objective: Linear, maximize: bool, selection: Selection | None = None
 ) -> StagedProgram:
-    return _Stager(program, monitor, selection or Selection()).stage(objective, maximize)
+    """Changes nothing in the program, and tells the user nothing."""
+    return _Stager(program, selection or Selection()).stage(objective, maximize)
 
 
 def variable_stage(program: Program, variable: int) -> int | None:
@@ -53,10 +53,9 @@ def variable_stage(program: Program, variable: int) -> int | None:
 
 
 class _Stager:
-    def __init__(self, program: Program, monitor: Monitor, selection: Selection) -> None:
+    def __init__(self, program: Program, selection: Selection) -> None:
         self.program = program
         self.names = program.variables
-        self.monitor = monitor
         self.selection = selection
         self.stage_count = 1 if program.stages is None else program.stages.require()
         self.stage_of = RandomStages(Stages() if program.stages is None else program.stages)
@@ -83,7 +82,7 @@ class _Stager:
             used[variables] = True
         used[[*self.domains.lower, *self.domains.upper, *(bound.variable for bound in self.random_bounds)]] = True
         used[[variable for cone in self.program.cones for variable in cone]] = True
-        variable_stages = self._variable_stages(used)
+        variable_stages, unstaged = self._variable_stages(used, risk.stages)
         if self.program.stages is None:
             row_stages, set_stages = (
                 np.zeros(len(local), np.int64),
@@ -142,10 +141,18 @@ class _Stager:
         if not np.isfinite(coefficients.constant).all():
             raise ModelError("the coefficient of a quadratic term is not a finite number", objective.span)
         return StagedProgram(
-            *(self.program, blocks, averaged[0], maximize, averaged[1:], self.fixed, self.stage_of, stated),
+            program=self.program,
+            blocks=blocks,
+            objective=averaged[0],
+            maximize=maximize,
+            global_rows=averaged[1:],
+            fixed=self.fixed,
+            stage_of=self.stage_of,
+            stated=stated,
             quadratic=Products(column_of[pairs], coefficients) if products else None,
             tails=risk.tails,
             switches=risk.switches,
+            unstaged=unstaged,
         )
 
     def _stage_of_linear(self, linear: Linear) -> int:
@@ -191,25 +198,20 @@ class _Stager:
                 rows.append(bound.as_row())
         return rows
 
-    def _variable_stages(self, used: Flags) -> Ints:
+    def _variable_stages(self, used: Flags, placed: Mapping[int, int]) -> tuple[Ints, list[int]]:
+        """Also gives the variables that go to stage 1 for want of any other."""
         stages = np.zeros(len(used), np.int32)
         if self.program.stages is None:
-            return stages
-        unsaid = []
+            return stages, []
+        unstaged = []
         for variable in np.flatnonzero(used).tolist():
-            stage = variable_stage(self.program, variable)
+            stage = placed[variable] if variable in placed else variable_stage(self.program, variable)
             if stage == DETACHED:
                 raise ModelError(f"{self.names.label(variable)} is in use, but was moved to XSP_STAGE_ZERO")
-            if stage is None and variable not in self.program.stages.defaulted:
-                unsaid.append(variable)
+            if stage is None:
+                unstaged.append(variable)
             stages[variable] = stage or 0
-        if unsaid:
-            self.program.stages.defaulted.update(unsaid)
-            self.monitor.warn(
-                f"no stage is given for {listing(map(self.names.label, unsaid))}; using stage 1",
-                hint="call spsetstage, or index variables last by stage and set xsp_implicit_stage",
-            )
-        return stages
+        return stages, unstaged
 
     def _bounds(self, variables: Ints, column_of: Ints) -> tuple[Entries, Entries]:
         domains = self.domains

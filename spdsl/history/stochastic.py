@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from spdsl.errors import MmspError, ModelError
+from spdsl.ir.linear import Linear
 from spdsl.monitor import Monitor
 from spdsl.problems import questions
 from spdsl.problems.fixing import SettledRows
 from spdsl.problems.questions import Question
 from spdsl.problems.result import Problem, Result
+from spdsl.problems.unstaged import UnstagedWarning
 from spdsl.runtime.stochastic import Stochastic
 from spdsl.solve.settings import Settings, Status
 
@@ -19,9 +21,14 @@ class StochasticSolves:
         self._program, self._trees = stochastic.program, stochastic.trees
         self._monitor = monitor
         self.settled = SettledRows(stochastic.program, monitor)
+        self._unstaged_warning = UnstagedWarning()
         # The solves on the current tree that node instances may still draw on, oldest first.
         self._by_node: dict[tuple[int, int], Result] = {}
         self._latest: Result | None = None
+
+    def question(self, objective: Linear, maximize: bool, relax: bool, by_scenario: bool) -> Question:
+        program, tree, warning = self._program, self._trees.current, self._unstaged_warning
+        return Question(program, tree, objective, maximize, relax, by_scenario, unstaged_warning=warning)
 
     def result(self, numbered: bool = False) -> Result:
         """The last solve. Node and scenario numbers mean nothing to it once the tree has changed."""

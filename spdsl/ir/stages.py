@@ -19,8 +19,6 @@ class Stages:
         self.members: list[object] = []
         self.implicit = False
         self.given: dict[int | Element, int] = {}
-        # The variables about whose missing stage the user has been told.
-        self.defaulted: set[int] = set()
         self._positions: dict[object, int] = {}
 
     def __len__(self) -> int:

@@ -34,9 +34,8 @@ with earlier decisions held at the last solution that made them."""
 
 
 def question(run: Run, objective: Linear, maximize: bool, relax: bool = False) -> Question:
-    stochastic = run.stochastic
     by_scenario = run.controls.get("xsp_scen_based", False)
-    return Question(stochastic.program, stochastic.trees.current, objective, maximize, relax, by_scenario)
+    return history_of(run).stochastic.question(objective, maximize, relax, by_scenario)
 
 
 def _solver(names: tuple[str, str], maximize: bool, help: str) -> None:

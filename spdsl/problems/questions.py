@@ -10,15 +10,18 @@ import numpy as np
 from spdsl.errors import MmspError, ModelError
 from spdsl.expand.blocks import Block, StagedProgram
 from spdsl.expand.counterpart import Counterpart
+from spdsl.expand.entries import Entries
 from spdsl.expand.staging import Selection, stage_program
 from spdsl.ir.linear import Linear
 from spdsl.ir.program import Program
 from spdsl.monitor import Monitor, SolveSummary
 from spdsl.problems.result import Problem, Result
 from spdsl.problems.robust import RobustSolution, check_set
+from spdsl.problems.unstaged import UnstagedWarning
 from spdsl.solve.choose import solve_staged
 from spdsl.solve.methods.extensive import solve_extensive
 from spdsl.solve.settings import AT_LOWER, BASIC, Basis, Settings
+from spdsl.solve.solution import Solution
 from spdsl.tree.nodes import ScenarioTree, Tree, node_name
 
 
@@ -34,14 +37,16 @@ class Question:
     by_scenario: bool = False
     # Where `program` and `objective` are the robust counterpart of the model's own.
     counterpart: Counterpart | None = None
+    unstaged_warning: UnstagedWarning = field(default_factory=UnstagedWarning)
 
     @property
     def tree(self) -> ScenarioTree:
         return self.current_tree()
 
     def staged(self, settings: Settings, selection: Selection | None = None) -> StagedProgram:
-        selection = selection or Selection(self.relax)
-        return stage_program(self.program, self.objective, self.maximize, settings.monitor, selection)
+        staged = stage_program(self.program, self.objective, self.maximize, selection or Selection(self.relax))
+        self.unstaged_warning.give(staged, settings.monitor)
+        return replace(staged, stand_ins=self.counterpart.protected) if self.counterpart else staged
 
 
 @dataclass
@@ -68,11 +73,8 @@ def certain_question(program: Program, objective: Linear, maximize: bool, relax:
 
 
 def solve_deterministic(question: Question, start: Start, settings: Settings) -> Result:
-    staged = question.staged(settings)
+    staged = _holding(question.staged(settings), start.held)
     (block,) = staged.blocks
-    for variable, value in start.held.items():
-        if place := staged.places.get(variable):
-            block.lower.constant[place[1]] = block.upper.constant[place[1]] = value
     if start.statuses:
         columns = [start.statuses.get(variable, AT_LOWER) for variable in block.variables.tolist()]
         rows = [start.statuses.get(row, BASIC) for row in row_keys(block)]
@@ -80,17 +82,32 @@ def solve_deterministic(question: Question, start: Start, settings: Settings) ->
     if start.values:
         known = {staged.places[variable][1]: v for variable, v in start.values.items() if variable in staged.places}
         settings = replace(settings, incumbent=known)
-    result = Result(solve_extensive(staged, question.tree, settings), question.tree, Problem.DETERMINISTIC)
-    if counterpart := question.counterpart:
-        result.counterpart = counterpart
-        staged.row_places.update({row: staged.row_places[stand_in] for row, stand_in in counterpart.protected.items()})
-        if result.solution.decisions is not None:
-            robust = result.robust = RobustSolution(counterpart, dict(result.solution.first_stage))
-            # An adaptive variable's column has held its value at the nominal point, which may be outside the set.
-            for variable in counterpart.rules.keys() & staged.places.keys():
-                value = result.solution.first_stage[variable] = robust.worst(Linear([(variable, 1.0)])).value
-                result.solution.decisions[0][0, staged.places[variable][1]] = value
-    return result
+    solution, robust = solve_extensive(staged, question.tree, settings), None
+    if question.counterpart and solution.decisions is not None:
+        robust = RobustSolution(question.counterpart, solution.first_stage)
+        solution = _in_worst_case(solution, robust)
+    return Result(solution, question.tree, Problem.DETERMINISTIC, counterpart=question.counterpart, robust=robust)
+
+
+def _holding(staged: StagedProgram, held: dict[int, float]) -> StagedProgram:
+    """Both bounds of these variables at their values. Unlike a fixed one, each keeps its column and reduced cost."""
+    if not held:
+        return staged
+    (block,) = staged.blocks
+    lower, upper = block.lower.constant.copy(), block.upper.constant.copy()
+    for variable, value in held.items():
+        if place := staged.places.get(variable):
+            lower[place[1]] = upper[place[1]] = value
+    return replace(staged, blocks=[replace(block, lower=Entries.certain(lower), upper=Entries.certain(upper))])
+
+
+def _in_worst_case(solution: Solution, robust: RobustSolution) -> Solution:
+    """An adaptive variable's column holds its value at the nominal point, which may be outside the set."""
+    assert solution.decisions is not None
+    plan, places = solution.decisions[0].copy(), solution.staged.places
+    for variable in robust.counterpart.rules.keys() & places.keys():
+        plan[0, places[variable][1]] = robust.worst(Linear([(variable, 1.0)])).value
+    return replace(solution, decisions=[plan])
 
 
 def solve_recourse(question: Question, settings: Settings) -> Result:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from spdsl.errors import Diagnostic, ModelError, Span, spelling_hint
 from spdsl.ir.program import Program
 from spdsl.ir.variables import Variables
-from spdsl.monitor import Monitor
+from spdsl.monitor import Monitor, SolveSummary
 from spdsl.runtime import types
 from spdsl.runtime.paths import Paths
 from spdsl.runtime.sets import Set
@@ -139,9 +139,18 @@ class _PlacingMonitor(Monitor):
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        front_end = run.front_end
-        self.log, self.activity = front_end.log, front_end.activity  # type: ignore[method-assign]
-        self.progress, self.solved = front_end.progress, front_end.solved  # type: ignore[method-assign]
+
+    def log(self, text: str) -> None:
+        self._run.front_end.log(text)
+
+    def activity(self, description: str) -> None:
+        self._run.front_end.activity(description)
+
+    def progress(self, objective: float | None, bound: float | None) -> None:
+        self._run.front_end.progress(objective, bound)
+
+    def solved(self, summary: SolveSummary) -> None:
+        self._run.front_end.solved(summary)
 
     def report(self, diagnostic: Diagnostic) -> None:
         if diagnostic.span is None and diagnostic.severity == "warning":

@@ -52,4 +52,4 @@ def test_damaged_files(seed):
         assert error.diagnostic.span is not None
         assert str(error).startswith("news.")
     else:
-        expand(stage_program(program, problem.objective, problem.maximize, Monitor()), problem.tree.nodes())
+        expand(stage_program(program, problem.objective, problem.maximize), problem.tree.nodes())
