@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from spdsl import files
-from spdsl.data.tables import Target
+from spdsl.data.targets import Target
 from spdsl.errors import ModelError
 from spdsl.runtime import types
 from spdsl.runtime.arrays import Array

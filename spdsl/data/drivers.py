@@ -1,44 +1,53 @@
-"""Takes apart `driver:option;option=value;name`, the form of Mosel's file names and labels."""
+"""What a data driver supplies, and the form `option;option=value;name` of the file names and labels that it gets.
+
+A new driver is a file that defines a `Driver`, and a line in `registry.DRIVERS`.
+"""
 
 from __future__ import annotations
 
-import os
 import re
-from collections.abc import Collection
-from typing import TypeAlias
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
 
-from spdsl.data.tables import Layout
+from spdsl.data.targets import Target
 from spdsl.errors import ModelError, spelling_hint
+from spdsl.runtime.run import Run
 
 Options: TypeAlias = dict[str, str]
 
-_DRIVERS = {
-    **dict.fromkeys(["mmsheet.xlsx", "mmsheet.xls", "mmsheet.excel", "mmodbc.excel"], "workbook"),
-    **dict.fromkeys(["xlsx", "xls", "excel"], "workbook"),
-    **dict.fromkeys(["mmsheet.csv", "csv"], "csv"),
-    **dict.fromkeys(["mmetc.diskdata", "diskdata"], "diskdata"),
-    **dict.fromkeys(["mmodbc.odbc", "odbc"], "odbc"),
-    # A binary file that only the model reads back may as well be text.
-    "bin": "text",
-}
-_STREAMS = ("tmp", "mem", "shmem", "null", "sysfd", "text", "mmsystem.text")
-# A single letter is a Windows drive.
-_PREFIX = re.compile(r"\s*([A-Za-z][\w.]+):")
 _LAYOUTS = ("noindex", "partndx", "autondx", "dense", "sparse", "dataframe")
 
 
-def split_driver(name: str) -> tuple[str, str]:
-    """The kind of data source, and what follows its prefix."""
-    match = _PREFIX.match(name)
-    if not match or match[1] in _STREAMS:
-        return "text", name.removeprefix(":")
-    if kind := _DRIVERS.get(match[1].lower()):
-        return kind, name[match.end() :].strip()
-    if os.path.exists(name):
-        return "text", name
-    known = "mmsheet.xlsx, mmsheet.xls, mmsheet.excel, mmsheet.csv, mmetc.diskdata and mmodbc.odbc"
-    hint = spelling_hint(match[1], _DRIVERS) or f"the drivers are {known}"
-    raise ModelError(f"the I/O driver '{match[1]}' is not supported", hint=hint)
+class DataSource(Protocol):
+    """Serves one `initializations from` block."""
+
+    def read(self, label: str, targets: list[Target]) -> Any:
+        """Fills the targets. A scalar cannot be filled, so its new value is returned."""
+
+    def finish(self) -> None:
+        """The block has ended."""
+
+
+class DataSink(Protocol):
+    """Serves one `initializations to` block."""
+
+    def write(self, label: str, targets: list[Target]) -> None:
+        """Takes the values, without changing any file yet."""
+
+    def finish(self) -> None:
+        """Makes all the changes. It is not called if a part of the block has failed."""
+
+
+@dataclass(frozen=True)
+class Driver:
+    """`source` and `sink` get what follows `prefix:` in the name of the block's file."""
+
+    # In lower case. Messages list the prefixes, but not the aliases.
+    prefixes: tuple[str, ...]
+    aliases: tuple[str, ...]
+    source: Callable[[Run, str], DataSource]
+    sink: Callable[[Run, str], DataSink]
 
 
 def split_options(
@@ -66,13 +75,9 @@ def split_options(
     return kept | found, text[position:].strip()
 
 
-def layout_of(options: Options) -> Layout:
-    first = options.get("autondx", "1" if "dataframe" in options else None)
-    if first and not re.fullmatch(r"[-+]?\d{1,10}", first):
-        raise ModelError(f"the option autondx takes a whole number, not '{first}'")
-    return Layout(
-        has_indices=first is None and "noindex" not in options and "dense" not in options,
-        is_partial="partndx" in options,
-        first_index=None if first is None else int(first or 1),
-        allows_empty_indices="emptyndx" in options,
-    )
+def split_columns(label: str) -> tuple[str, list[str]]:
+    """A range or table, and the columns that are listed after it."""
+    name, bracket, listed = label.rpartition("(")
+    if not bracket or not listed.endswith(")"):
+        return label, []
+    return name.strip(), [column.strip() for column in listed[:-1].split(",")]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from spdsl.data.tables import Target
+from spdsl.data.targets import Target
 from spdsl.errors import ModelError
 from spdsl.history.solves import history_of
 from spdsl.runtime import types

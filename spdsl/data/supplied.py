@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spdsl.data.blocks import Reader
-from spdsl.data.tables import Target
+from spdsl.data.targets import Target
 from spdsl.data.values import Misfit, convert
 from spdsl.errors import ModelError, plural
 from spdsl.ir.names import Index, Label

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from spdsl.data.diskdata import DiskData
 from spdsl.data.solved import as_data, group_of
+from spdsl.data.tables.diskdata import DiskData
 from spdsl.library.registry import Topic
 from spdsl.runtime.run import Run
 from spdsl.runtime.types import Type

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from spdsl.data import tables
-from spdsl.data.connections import connect
-from spdsl.data.database import Database
-from spdsl.data.links import SqlError
 from spdsl.data.solved import as_data, group_of
-from spdsl.data.sql_tables import as_table
-from spdsl.data.table_reader import load
+from spdsl.data.sql.connections import connect
+from spdsl.data.sql.database import Database
+from spdsl.data.sql.links import SqlError
+from spdsl.data.sql.tables import as_table
+from spdsl.data.tables.reader import load
+from spdsl.data.tables.rows import Layout, rows_of
 from spdsl.library.registry import Topic
 from spdsl.runtime import types
 from spdsl.runtime.run import Run
@@ -79,11 +79,11 @@ def sql_transfer(run: Run, given: list[types.Type], statement: str, data: Any) -
     """Fills arrays, a set or a list from a query: index columns first, then one column for each array.
     With `?` marks in the statement, runs it for each of their rows instead."""
     targets = group_of(given[1], data)
-    layout = tables.Layout(has_indices=len(targets) > 1 or run.controls.get("sqlndxcol", True))
+    layout = Layout(has_indices=len(targets) > 1 or run.controls.get("sqlndxcol", True))
     with _attempt(run):
         database = _database(run)
         if count := database.value_count(statement):
-            rows = tables.rows_of([as_data(run, *target) for target in targets], layout)
+            rows = rows_of([as_data(run, *target) for target in targets], layout)
             if targets[0][0].kind == "list" and count > 1 and given[1].of in types.BASIC and len(rows) % count == 0:
                 rows = [data[k : k + count] for k in range(0, len(data), count)]
             database.execute_for(statement, rows)
@@ -92,7 +92,7 @@ def sql_transfer(run: Run, given: list[types.Type], statement: str, data: Any) -
             rows, (type, first) = answer.rows, targets[0]
             if not layout.has_indices and len(type.indices) > 1 and first.indices[-1]:
                 leading = len(answer.columns) - len(first.indices[-1])
-                layout = tables.Layout(has_indices=False, is_partial=leading == len(type.indices) - 1)
+                layout = Layout(has_indices=False, is_partial=leading == len(type.indices) - 1)
             load(run, as_table(answer, "the query's result"), targets, layout)
         run.controls["sqlrowcnt"] = run.controls["sqlrowxfr"] = len(rows)
 
@@ -124,7 +124,7 @@ def _single_value(name: str, type: types.Type) -> None:
             answer = _database(run).query(statement)
             if not answer.rows or answer.rows[0][0] is None:
                 raise SqlError("the query gives no value")
-            return load(run, as_table(answer, "the query's result"), [(type, None)], tables.Layout())
+            return load(run, as_table(answer, "the query's result"), [(type, None)], Layout())
         return types.DEFAULTS[type]
 
     topic.routine(f"{name}(query: string): {type}", help="The first value that a query gives.")(read)

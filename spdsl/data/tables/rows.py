@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, TypeAlias
 
-from spdsl.data.decimals import Decimals
+from spdsl.data.drivers import Options
+from spdsl.data.tables.decimals import Decimals
+from spdsl.data.targets import Target, common_keys
 from spdsl.errors import ModelError
 from spdsl.ir.names import Index
 from spdsl.runtime import types
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.types import Type
 
-# A type, and the object to fill or write; a scalar is given by its present value.
-Target: TypeAlias = tuple[Type, Any]
 Row: TypeAlias = Sequence[Any]
 
 
@@ -48,22 +49,20 @@ class Layout:
     allows_empty_indices: bool = False
 
 
+def layout_of(options: Options) -> Layout:
+    first = options.get("autondx", "1" if "dataframe" in options else None)
+    if first and not re.fullmatch(r"[-+]?\d{1,10}", first):
+        raise ModelError(f"the option autondx takes a whole number, not '{first}'")
+    return Layout(
+        has_indices=first is None and "noindex" not in options and "dense" not in options,
+        is_partial="partndx" in options,
+        first_index=None if first is None else int(first or 1),
+        allows_empty_indices="emptyndx" in options,
+    )
+
+
 def is_blank(row: Row) -> bool:
     return row.count(None) == len(row)
-
-
-def store_columns(array: Array, keys: list[list[Any]], values: list[Any]) -> None:
-    prefixes: Iterable[Index] = zip(*keys[:-1], strict=True) if len(keys) > 1 else [()] * len(values)
-    store = array.store
-    for value, prefix, member in zip(values, prefixes, keys[-1], strict=True):
-        store(value, prefix, member)
-
-
-def common_keys(arrays: list[Array]) -> Iterable[Index]:
-    """The keys at which any of the arrays has a cell."""
-    if len(arrays) == 1 and not arrays[0].sparse:
-        return product(*arrays[0].indices)
-    return dict.fromkeys(key for array in arrays for key, _ in array.cells())
 
 
 def field_types(type: Type) -> list[Type]:

@@ -6,9 +6,9 @@ import re
 from typing import Any
 
 from spdsl.data import bulk
-from spdsl.data.ambiguities import check_ambiguities
-from spdsl.data.records import DataRecord, find_records
-from spdsl.data.tables import Target, store_columns
+from spdsl.data.targets import Target, store_columns
+from spdsl.data.text.ambiguities import check_ambiguities
+from spdsl.data.text.records import DataRecord, find_records
 from spdsl.data.values import Misfit, convert, convert_words
 from spdsl.errors import ModelError, Source, listing, plural, spelling_hint
 from spdsl.ir.names import Index

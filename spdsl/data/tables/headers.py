@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from spdsl.data.tables import Row, Table, Target, is_blank, value_columns
+from spdsl.data.tables.rows import Row, Table, is_blank, value_columns
+from spdsl.data.targets import Target
 from spdsl.data.values import convert
 from spdsl.errors import ModelError, listing, plural, spelling_hint
 from spdsl.runtime import types

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from spdsl import files
-from spdsl.data.areas import LAST_ROW, Area, cell_name, referenced_area
-from spdsl.data.decimals import Decimals
-from spdsl.data.delimited import trimmed
-from spdsl.data.tables import Row, Table
+from spdsl.data.sheets.areas import LAST_ROW, Area, cell_name, referenced_area
+from spdsl.data.tables.decimals import Decimals
+from spdsl.data.tables.delimited import trimmed
+from spdsl.data.tables.rows import Row, Table
 from spdsl.data.values import Unreadable
 from spdsl.errors import ModelError, listing, spelling_hint
 

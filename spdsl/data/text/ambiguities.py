@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from spdsl.data.records import DataRecord
-from spdsl.data.tables import Target
+from spdsl.data.targets import Target
+from spdsl.data.text.records import DataRecord
 from spdsl.errors import ModelError, Span
 from spdsl.runtime import types
 from spdsl.runtime.run import Run

@@ -1,4 +1,4 @@
-"""The mmsheet drivers: labels are ranges of cells in a workbook or a CSV file."""
+"""In a workbook or a CSV file, a label is a range of cells."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any, Protocol
 
-from spdsl.data import headers
-from spdsl.data.areas import LAST_ROW, Area, explicit_area, split_columns
-from spdsl.data.drivers import Options, layout_of, split_options
-from spdsl.data.table_reader import load
-from spdsl.data.tables import Layout, Row, Table, Target, columns_of, is_blank, rows_of, value_columns
+from spdsl.data.drivers import Options, split_columns, split_options
+from spdsl.data.sheets.areas import LAST_ROW, Area, explicit_area
+from spdsl.data.tables import headers
+from spdsl.data.tables.reader import load
+from spdsl.data.tables.rows import Layout, Row, Table, columns_of, is_blank, layout_of, rows_of, value_columns
+from spdsl.data.targets import Target
 from spdsl.errors import ModelError, plural
 from spdsl.runtime import types
 from spdsl.runtime.run import Run

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from spdsl import files
-from spdsl.data.records import find_records
-from spdsl.data.tables import Target, common_keys
+from spdsl.data.targets import Target, common_keys
+from spdsl.data.text.records import find_records
 from spdsl.errors import ModelError
 from spdsl.ir.names import Index
 from spdsl.lexical import quote

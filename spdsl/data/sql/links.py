@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spdsl.data.tables import Row
+from spdsl.data.tables.rows import Row
 from spdsl.errors import ModelError
 
 

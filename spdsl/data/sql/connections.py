@@ -8,8 +8,8 @@ from urllib.parse import unquote
 
 from spdsl import files
 from spdsl.data import locations
-from spdsl.data.database import Database
-from spdsl.data.links import Link, Odbc, SqlError, Sqlite, Url
+from spdsl.data.sql.database import Database
+from spdsl.data.sql.links import Link, Odbc, SqlError, Sqlite, Url
 from spdsl.errors import Source
 from spdsl.runtime.run import Run
 

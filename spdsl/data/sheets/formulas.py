@@ -13,8 +13,8 @@ from datetime import date, time, timedelta
 from html import escape
 from typing import Any
 
-from spdsl.data.areas import LAST_COLUMN, LAST_ROW, Area, referenced_area
-from spdsl.data.workbook import awaits_calculation, named_areas
+from spdsl.data.sheets.areas import LAST_COLUMN, LAST_ROW, Area, referenced_area
+from spdsl.data.sheets.workbook import awaits_calculation, named_areas
 
 _FORMULA_CELL = re.compile(r'<c r="(\w+)"((?: s="\d+")?)>(<f>[^<]*</f>)<v ?(?:/>|></v>)')
 _COMPUTES_REFERENCES = ("INDIRECT(", "OFFSET(")

@@ -7,48 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from spdsl import files
-from spdsl.data import bulk, delimited
-from spdsl.data.areas import LAST_ROW, Area
-from spdsl.data.delimited import Delimited, Dialect, Quoted, Verbatim
-from spdsl.data.drivers import Options, split_options
-from spdsl.data.sheets import RANGE_OPTIONS, SheetSource
-from spdsl.data.tables import Table, Target, is_blank
+from spdsl.data.drivers import Options
+from spdsl.data.sheets.areas import LAST_ROW, Area
+from spdsl.data.tables import delimited
+from spdsl.data.tables.delimited import Dialect, Quoted, Verbatim
+from spdsl.data.tables.rows import Table, is_blank
 from spdsl.errors import ModelError
-from spdsl.runtime.run import Run
-
-CSV_OPTIONS = ("fsep", "dsep", "true", "false", "alltxt")
-
-
-def as_table(path: Path, content: Delimited) -> Table:
-    def place(row: int, column: int) -> str:
-        line = content.lines[row] if row < len(content.lines) else row + 1
-        return f"{path}, line {line}, column {column + 1}"
-
-    return Table(content.rows, place, content.decimals, content.separator == ",")
-
-
-class CsvSource:
-    """Splits the file into cells only if a label needs them."""
-
-    def __init__(self, run: Run, path: Path, options: Options) -> None:
-        self._run = run
-        self._path = path
-        self._options = options
-        self._text = files.read_text(path)
-        self._general: SheetSource | None = None
-
-    def read(self, label: str, targets: list[Target]) -> Any:
-        options, cells = split_options(label, RANGE_OPTIONS, self._options)
-        is_plain = cells == "[]" and options.keys() <= {"skiph", "noindex"} and bulk.suits(self._text, targets)
-        if is_plain and bulk.read_csv(self._text, targets, "skiph" in options, "noindex" not in options):
-            return targets[0][1]
-        if self._general is None:
-            book = CsvBook(self._path, self._text, self._options, writing=False)
-            self._general = SheetSource(self._run, book, self._options)
-        return self._general.read(label, targets)
-
-    def finish(self) -> None:
-        pass
 
 
 class CsvBook:
@@ -74,7 +38,7 @@ class CsvBook:
     def table(self, sheet: str) -> Table:
         if sheet not in ("", "1") and sheet.casefold() != self._path.stem.casefold():
             raise ModelError(f"'{self._path}' is a CSV file, so it has no sheet '{sheet}'", hint="write '[B2:D9]'")
-        return as_table(self._path, self._content)
+        return delimited.as_table(self._path, self._content)
 
     def put(self, sheet: str, row: int, column: int, value: Any) -> None:
         rows = self._content.rows

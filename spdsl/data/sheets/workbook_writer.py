@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from spdsl import files
-from spdsl.data.areas import LAST_COLUMN, LAST_ROW, Area, cell_name
-from spdsl.data.delimited import trimmed
-from spdsl.data.formulas import Changes, with_stored_values
-from spdsl.data.tables import Row, Table
-from spdsl.data.workbook import XLS_SIGNATURE, Workbook, defined_names, named_areas, parsing
+from spdsl.data.sheets.areas import LAST_COLUMN, LAST_ROW, Area, cell_name
+from spdsl.data.sheets.formulas import Changes, with_stored_values
+from spdsl.data.sheets.workbook import XLS_SIGNATURE, Workbook, defined_names, named_areas, parsing
+from spdsl.data.tables.delimited import trimmed
+from spdsl.data.tables.rows import Row, Table
 from spdsl.errors import ModelError
 from spdsl.runtime.run import Run
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from spdsl import files
-from spdsl.data.decimals import Decimals
 from spdsl.data.drivers import Options
-from spdsl.data.tables import Row
+from spdsl.data.tables.decimals import Decimals
+from spdsl.data.tables.rows import Row, Table
 from spdsl.errors import ModelError, Source, Span
 from spdsl.runtime.text import exact
 
@@ -81,6 +81,14 @@ def parse(path: Path, text: str, options: Options, is_diskdata: bool = False) ->
     may_hold_commas = "," in text and (separator != "," or '"' in text or "'" in text)
     decimals = Decimals(rows if may_hold_commas else (), decimal, "," if separator == ";" else None)
     return Delimited(rows, lines, separator, decimals)
+
+
+def as_table(path: Path, content: Delimited) -> Table:
+    def place(row: int, column: int) -> str:
+        line = content.lines[row] if row < len(content.lines) else row + 1
+        return f"{path}, line {line}, column {column + 1}"
+
+    return Table(content.rows, place, content.decimals, content.separator == ",")
 
 
 def _with_line_feeds(text: str) -> str:

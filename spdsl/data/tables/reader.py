@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
-from spdsl.data.tables import Layout, Row, Table, Target, field_types, is_blank, store_columns, value_columns
+from spdsl.data.tables.rows import Layout, Row, Table, field_types, is_blank, value_columns
+from spdsl.data.targets import Target, store_columns
 from spdsl.data.values import Misfit, Unreadable, convert
 from spdsl.errors import ModelError, plural
 from spdsl.ir.names import Index, Label

@@ -36,14 +36,6 @@ def cell_name(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
-def split_columns(label: str) -> tuple[str, list[str]]:
-    """A range or table, and the columns that are listed after it."""
-    name, bracket, listed = label.rpartition("(")
-    if not bracket or not listed.endswith(")"):
-        return label, []
-    return name.strip(), [column.strip() for column in listed[:-1].split(",")]
-
-
 def explicit_area(text: str) -> Area:
     """From `sheet$cells`, either of which may be left out."""
     text = text.strip()

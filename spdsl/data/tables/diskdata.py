@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from spdsl import files
-from spdsl.data import bulk, delimited, headers, locations
-from spdsl.data.csv_book import as_table
-from spdsl.data.delimited import Dialect
-from spdsl.data.drivers import Options, layout_of, split_options
-from spdsl.data.table_reader import load
-from spdsl.data.tables import Row, Table, Target, columns_of, is_blank, rows_of, value_columns
+from spdsl.data import bulk, locations
+from spdsl.data.drivers import Driver, Options, split_options
+from spdsl.data.tables import delimited, headers
+from spdsl.data.tables.delimited import Dialect
+from spdsl.data.tables.reader import load
+from spdsl.data.tables.rows import Row, Table, columns_of, is_blank, layout_of, rows_of, value_columns
+from spdsl.data.targets import Target
 from spdsl.runtime.run import Run
 
 _LAYOUTS = ("dense", "sparse", "autondx", "dataframe")
@@ -60,7 +61,7 @@ class DiskData:
         is_plain = options.keys() - {"skiph"} in ({"sparse"}, {"dense"}) and bulk.suits(text, targets)
         if is_plain and bulk.read_csv(text, targets, "skiph" in options, "sparse" in options):
             return targets[0][1]
-        table = as_table(path, delimited.parse(path, text, options, is_diskdata="csv" not in options))
+        table = delimited.as_table(path, delimited.parse(path, text, options, is_diskdata="csv" not in options))
         columns = [column.strip() for column in options["csv"].split(",")] if options.get("csv") else []
         has_header = "skiph" in options or "skiph+" in options
         header = headers.header_row(self._run, table, targets, columns) if has_header else None
@@ -127,3 +128,6 @@ class DiskData:
 
 def _transposed(rows: list[Row]) -> list[Row]:
     return list(zip_longest(*rows))
+
+
+DISKDATA = Driver(prefixes=("mmetc.diskdata",), aliases=("diskdata",), source=DiskData, sink=DiskData)

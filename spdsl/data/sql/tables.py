@@ -1,4 +1,4 @@
-"""The odbc driver: a label is a table, perhaps with columns, as in `costs(city,price)`."""
+"""In a database, a label is a table, perhaps with columns, as in `costs(city,price)`."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from spdsl.data.areas import split_columns
-from spdsl.data.database import Database
-from spdsl.data.drivers import Options, layout_of, split_options
-from spdsl.data.links import Answer, Link, SqlError
-from spdsl.data.table_reader import load
-from spdsl.data.tables import Layout, Table, Target, columns_of, rows_of, value_columns
+from spdsl.data.drivers import Options, split_columns, split_options
+from spdsl.data.sql.database import Database
+from spdsl.data.sql.links import Answer, Link, SqlError
+from spdsl.data.tables.reader import load
+from spdsl.data.tables.rows import Layout, Table, columns_of, layout_of, rows_of, value_columns
+from spdsl.data.targets import Target
 from spdsl.errors import listing, plural, spelling_hint
 from spdsl.runtime import types
 from spdsl.runtime.run import Run

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from spdsl.data.links import Answer, Link, SqlError
-from spdsl.data.tables import Row
+from spdsl.data.sql.links import Answer, Link, SqlError
+from spdsl.data.tables.rows import Row
 from spdsl.errors import ModelError
 
 _QUOTED_OR_MARK = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?(?:\*/|\Z)|::|(\?\d*|(?<![\w\]]):\d+)""", re.DOTALL)

@@ -1,0 +1,1 @@
+"""Ranges of cells, in workbooks and CSV files."""

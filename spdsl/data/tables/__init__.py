@@ -1,0 +1,1 @@
+"""Data as rows of cells, and delimited text files that hold them."""

@@ -1,0 +1,1 @@
+"""Mosel's own text data format."""

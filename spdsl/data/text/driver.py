@@ -1,0 +1,18 @@
+"""The driver for a file name with no prefix."""
+
+from __future__ import annotations
+
+from spdsl import files
+from spdsl.data import locations
+from spdsl.data.drivers import Driver
+from spdsl.data.text.reader import TextSource
+from spdsl.data.text.writer import TextSink
+from spdsl.runtime.run import Run
+
+
+def _source(run: Run, name: str) -> TextSource:
+    return TextSource(run, files.read_source(locations.existing(run, name)))
+
+
+# A binary file that only the model reads back may as well be text.
+TEXT = Driver(prefixes=(), aliases=("bin",), source=_source, sink=TextSink)
