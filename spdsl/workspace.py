@@ -251,6 +251,7 @@ class Workspace:
         question, settings = self.question, self.history.solve_settings()
         if question.program.stages is None:
             raise ModelError("the last problem is deterministic, so there is no uncertainty to analyze")
+        self.history.warn_of_changed_laws(question)
         staged = question.staged(settings)
         recourse = solve_staged(staged, question.tree, settings)
         self.history.advisor.review(Result(recourse, question.tree, Problem.RECOURSE), settings)
@@ -265,6 +266,7 @@ class Workspace:
         return Online(question.staged(settings), self.run.stochastic.trees.process(), policy, samples, settings)
 
     def export(self, path: Path) -> None:
+        self.history.warn_of_changed_laws(self.question)
         use_labels = self.run.controls.get("xsp_loadnames", True)
         export(self.run.paths.unless_source(path), self.question, self.history.solve_settings(), use_labels)
 

@@ -106,7 +106,12 @@ class History:
         self.question = question
         if self.stops_at(question):
             raise Posed
+        self.warn_of_changed_laws(question)
         return question
+
+    def warn_of_changed_laws(self, question: questions.Question) -> None:
+        if question.program.stages is not None:
+            self._run.stochastic.trees.warn_of_changed_laws()
 
     def record(self, result: Result, settings: Settings, problem: str | None = None) -> None:
         """Makes a solve the latest one, and tells the user how it went."""

@@ -123,6 +123,7 @@ def spexportprob(run: Run, direction: int, objective: Linear, format: int, name:
     asked, settings = question(run, objective, direction == _MAXIMIZE), history_of(run).solve_settings()
     name, extension = name or objective.name or "objective", _EXTENSIONS[format]
     path = run.paths.output_path(name if name.lower().endswith(extension) else name + extension)
+    history_of(run).warn_of_changed_laws(asked)
     if format == _LISTING:
         with files.writing(path) as file:
             write_listing(file, asked.staged(settings), asked.tree)

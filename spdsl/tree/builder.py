@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from spdsl.ir.random import Element
 from spdsl.ir.stages import Stages
 from spdsl.numeric import Floats, Ints
 from spdsl.tree import edit
+from spdsl.tree.changes import changed_elements
 from spdsl.tree.draft import Draft
 from spdsl.tree.factored import FactoredTree
 from spdsl.tree.laws import AnyLaw, Law, Process, ScipyLaw
@@ -23,6 +25,15 @@ from spdsl.tree.shape import GrowingShape, ListedShape, Shape, UniformShape
 _MOST_UNDOS = 20
 
 
+class _Origin(NamedTuple):
+    """How a tree stands to the model's laws."""
+
+    # Those in force when the tree was begun. Edits keep them.
+    laws: Mapping[Element, AnyLaw]
+    # Whether the tree stands for them, rather than for a distribution of its own.
+    is_from_laws: bool
+
+
 class TreeBuilder:
     def __init__(self, stages: Stages, rules: ProbabilityRules) -> None:
         self.stages = stages
@@ -31,8 +42,8 @@ class TreeBuilder:
         self._law_keys: dict[Element, int] = {}
         self._laws_set = 0
         self._draft: Draft | None = None
-        self._earlier: list[tuple[ScenarioTree, bool]] = []
-        self._is_from_laws = False
+        self._earlier: list[tuple[ScenarioTree, _Origin]] = []
+        self._origin = _Origin({}, is_from_laws=False)
         self._tree: ScenarioTree | None = None
         # A generated tree stays usable when values are changed; it is generated again on demand.
         self._generated = False
@@ -62,9 +73,10 @@ class TreeBuilder:
 
     def process(self) -> Process:
         """The distribution that the tree stands for: the laws that it was made from, or else its own."""
-        if self._laws and (self._is_from_laws or not (self._generated or self._draft)):
+        if self._laws and (self._origin.is_from_laws or not (self._generated or self._draft)):
             return self.stated_laws()
         tree = self.current()
+        self.warn_of_changed_laws()
         if isinstance(tree, FactoredTree):
             return tree.laws
         if max(tree.node_counts[:-1], default=1) > 1:
@@ -74,24 +86,45 @@ class TreeBuilder:
             )
         return [[Law(level.elements, level.values, level.conditional)] for level in tree.nodes().levels]
 
+    def warn_of_changed_laws(self) -> None:
+        """For whoever is about to work on the tree, which does not follow the laws that are set after it."""
+        if not self._generated:
+            return
+        if changed := list(filter(self.stages.in_tree, changed_elements(self._origin.laws, self._laws_by_element()))):
+            laws, have = ("law", "has") if len(changed) == 1 else ("laws", "have")
+            self.rules.monitor.warn(
+                f"the {laws} of {listing(changed)} {have} changed since the tree was made; the old tree is used",
+                hint="call spgenexhtree, spgensampletree or spgensamplepaths to make a tree from the new laws",
+            )
+
+    def _laws_by_element(self) -> dict[Element, AnyLaw]:
+        return {element: self._laws[key] for element, key in self._law_keys.items()}
+
     def edit(self, tree: ScenarioTree) -> None:
         """Takes a tree that approximates the same distribution as the current one."""
-        self.replace(tree, self._is_from_laws)
+        self._install(tree, self._origin)
 
     def replace(self, tree: ScenarioTree, from_laws: bool = False) -> ScenarioTree:
-        self._remember()
-        self._is_from_laws = from_laws
-        self._tree, self._draft, self._generated = tree, None, True
+        """Takes a new tree, which owes nothing to the current one."""
+        self._install(tree, _Origin(self._laws_by_element(), from_laws))
         return tree
+
+    def _install(self, tree: ScenarioTree, origin: _Origin) -> None:
+        self._remember()
+        self._tree, self._origin, self._draft, self._generated = tree, origin, None, True
+
+    def _departing(self) -> _Origin:
+        """The origin after an edit that changes the distribution."""
+        return self._origin._replace(is_from_laws=False)
 
     def _remember(self) -> None:
         if self._tree is not None:
-            self._earlier = [*self._earlier[1 - _MOST_UNDOS :], (self._tree, self._is_from_laws)]
+            self._earlier = [*self._earlier[1 - _MOST_UNDOS :], (self._tree, self._origin)]
 
     def undo(self) -> None:
         if not self._earlier:
             raise ModelError("there is no edit of the tree to undo")
-        (self._tree, self._is_from_laws), self._draft, self._generated = self._earlier.pop(), None, True
+        (self._tree, self._origin), self._draft, self._generated = self._earlier.pop(), None, True
 
     def set_law(
         self, elements: Sequence[Element], values: Floats, probabilities: Floats, is_checked: bool = True
@@ -159,7 +192,8 @@ class TreeBuilder:
 
     def _start(self, shape: Shape) -> None:
         self._remember()
-        self._draft, self._tree, self._generated, self._is_from_laws = Draft(shape), None, False, False
+        self._draft, self._tree, self._generated = Draft(shape), None, False
+        self._origin = _Origin(self._laws_by_element(), is_from_laws=False)
 
     def _open(self) -> Draft:
         if self._draft is None:
@@ -169,7 +203,7 @@ class TreeBuilder:
             self._draft = Draft.of(self._tree.nodes())
         if self._tree is not None:
             self._remember()
-            self._tree, self._is_from_laws = None, False
+            self._tree, self._origin = None, self._departing()
         return self._draft
 
     def set_branch_values(self, element: Element, values: Sequence[float]) -> None:
@@ -227,10 +261,10 @@ class TreeBuilder:
     def delete(self, scenarios: Collection[int]) -> None:
         tree = self.current()
         if scenarios:
-            self.replace(edit.delete(tree.nodes(), scenarios))
+            self._install(edit.delete(tree.nodes(), scenarios), self._departing())
 
     def aggregate(self, scenarios: Collection[int]) -> None:
-        self.replace(edit.aggregate(self.current().nodes(), scenarios))
+        self._install(edit.aggregate(self.current().nodes(), scenarios), self._departing())
 
 
 def _listed(law: AnyLaw) -> Law:
