@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers.support import MODELS
 from helpers.texts import SHOP
+from pytest import approx
 
 import spdsl
 
@@ -41,10 +42,10 @@ COST = pd.DataFrame([[1, 2], [4, 3]], index=["west", "east"], columns=["b", "a"]
 )
 def test_data_goes_in_and_results_come_out(cost, need, capsys):
     model = spdsl.run_string(TRANSPORT, {"SCALE": 2}, SETS | {"cost": cost, "NEED": need})
-    assert (model.status, model.objective, model.output, model.warnings) == ("optimal", 24, "24\n", [])
-    assert model["ship"] == {("west", "b"): 4, ("west", "a"): 1, ("east", "b"): 0, ("east", "a"): 2}
-    assert model.array("ship").tolist() == [[4, 1], [0, 2]]
-    assert model.frame("Meet")[["index1", "marginal"]].values.tolist() == [["b", 4], ["a", 6]]
+    assert (model.status, model.objective, model.output, model.warnings) == ("optimal", approx(24), "24\n", [])
+    assert model["ship"] == approx({("west", "b"): 4, ("west", "a"): 1, ("east", "b"): 0, ("east", "a"): 2})
+    assert model.array("ship") == approx(np.array([[4, 1], [0, 2]]))
+    assert model.frame("Meet")[["index1", "marginal"]].values.tolist() == [["b", approx(4)], ["a", approx(6)]]
     assert (model["Plants"], model["2*limit"]) == (["west", "east"], 10)
     assert capsys.readouterr() == ("", "")
 
@@ -73,25 +74,23 @@ def test_supplied_data_that_the_model_overwrites_is_pointed_out():
 
 def test_results_by_scenario_and_tree_edits():
     model = spdsl.run_string(SHOP + "maximize(Profit)")
-    assert (model["order"], model["sold"], model["demand"]) == (20, 15, 19)
-    assert model.array("Profit", by_scenario=True).tolist() == [15, 45, 45]
-    assert model.frame("Profit", by="scenario")["value"].tolist() == [15, 45, 45]
-    assert model.frame("order", by="scenario")[["scenario", "node", "value"]].values.tolist() == [
-        [1, 1, 20],
-        [2, 1, 20],
-        [3, 1, 20],
-    ]
+    assert (model["order"], model["sold"], model["demand"]) == approx((20, 15, 19))
+    assert model.array("Profit", by_scenario=True).tolist() == approx([15, 45, 45])
+    assert model.frame("Profit", by="scenario")["value"].tolist() == approx([15, 45, 45])
+    assert model.frame("order", by="scenario")[["scenario", "node", "value"]].values == approx(
+        np.array([[1, 1, 20], [2, 1, 20], [3, 1, 20]])
+    )
     model.delete_scenarios(np.array([1]))
     with pytest.raises(spdsl.ModelError, match="the tree has changed"):
         model["sold"]
-    assert model.probabilities == pytest.approx([0.6, 0.4])
-    assert model.solve().objective == pytest.approx(49)
+    assert model.probabilities == approx([0.6, 0.4])
+    assert model.solve().objective == approx(49)
     model.aggregate_scenarios([1, 2])
-    assert model.solve().objective == pytest.approx(61)
+    assert model.solve().objective == approx(61)
     model.undo_tree_edit()
     model.execute("order <= 10; Unsold := order - sold")
-    assert model.solve().objective == 25
-    assert model.frame("Unsold")["value"].tolist() == [0, 0]
+    assert model.solve().objective == approx(25)
+    assert model.frame("Unsold")["value"].tolist() == approx([0, 0])
 
 
 def test_two_models_do_not_affect_each_other():
@@ -99,9 +98,9 @@ def test_two_models_do_not_affect_each_other():
     first.execute('setparam("realfmt", "%.1f"); setrandseed(9); spdelscen(1); acres("corn") = 0')
     first.solve()
     second.execute("writeln(1/4)")
-    assert second.solve().objective == pytest.approx(108390)
+    assert second.solve().objective == approx(108390)
     assert second.output.endswith("0.25\n")
-    assert second.analyze()["vss"] == pytest.approx(1150)
+    assert second.analyze()["vss"] == approx(1150)
     assert first["random"] != second["random"] == spdsl.run_string("a := 1")["random"]
 
 

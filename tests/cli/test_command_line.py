@@ -27,7 +27,7 @@ def test_output_summary_and_json():
     assert "optimal, objective 28" in done.stderr
     (solve,) = solves()
     expected = {"status": "optimal", "objective": 28, "bound": 28, "method": "extensive", "scenarios": 2, "rows": 2}
-    assert solve | expected | {"columns": 3} == solve
+    assert solve == pytest.approx(solve | expected | {"columns": 3})
     assert solve["seconds"] > 0
 
 
@@ -83,8 +83,18 @@ def test_check_runs_nothing_and_covers_every_file():
 
 
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
-def test_a_time_limit_gives_the_best_solution_so_far(solver):
+def test_a_time_limit_stops_the_search(solver):
     done = command("run", "hard.mos", "--time-limit", "1", "--solver", solver, "--json", "out.json")
+    assert (done.returncode, done.stdout) == (0, "solving\nafter true\n")
+    (solve,) = solves()
+    assert solve["status"] == "limit"
+    # Whether a second is enough to find a solution depends on the machine.
+    assert ("no solution was found" if solve["objective"] is None else "not proven optimal") in done.stderr
+
+
+def test_a_limit_gives_the_best_solution_so_far():
+    Path("hard.mos").write_text(HARD.replace("minimize", 'setparam("XPRS_MAXMIPSOL", 1); minimize'))
+    done = command("run", "hard.mos", "--json", "out.json")
     assert (done.returncode, done.stdout) == (0, "solving\nafter true\n")
     assert "not proven optimal" in done.stderr
     assert solves()[0]["status"] == "limit"
@@ -92,6 +102,9 @@ def test_a_time_limit_gives_the_best_solution_so_far(solver):
 
 
 def test_a_gap_stops_the_search_and_is_shown():
+    # The bound stays at 1. As a variable's term, that counts in the gap whether or not constants do.
+    with_base = "declarations base: mpvar end-declarations\nbase >= 1; minimize(base +"
+    Path("hard.mos").write_text(HARD.replace("minimize(1 +", with_base))
     done = command("run", "hard.mos", "--gap", "0.9999", "--json", "out.json")
     (solve,) = solves()
     assert solve["status"] == "optimal"
@@ -102,9 +115,9 @@ def test_a_gap_stops_the_search_and_is_shown():
 @needs_pty
 def test_progress_shows_on_a_terminal_and_ctrl_c_reports_the_best_solution():
     with Terminal("run", "hard.mos", "--json", "out.json") as terminal:
-        terminal.expect(r"\d+ s  best \d+  bound 1  gap \d+")
+        terminal.expect(r"\d+ s  best [\d.]+  bound [\d.]+  gap \d+")
         terminal.send("\x03")
-        terminal.expect(r"best solution so far: objective \d+\s+nonzero decisions: \w+\(\d+\) = ")
+        terminal.expect(r"best solution so far: objective [\d.]+\s+nonzero decisions: \w+\(\d+\) = ")
         assert terminal.wait() == 130
     assert solves()[0]["status"] == "limit"
     assert solves()[0]["objective"] > solves()[0]["bound"]

@@ -21,7 +21,7 @@ def test_an_expression_of_5000_terms():
     """
     ran = run(text)
     assert ran.numbers == [12502500, 1, 5000, 1]
-    assert ran.objectives == [10000]
+    assert ran.objectives == pytest.approx([10000])
 
 
 def test_60_nested_blocks_with_jumps_and_a_return():
@@ -39,7 +39,7 @@ def test_a_model_of_10000_lines():
     rows = "".join(f"c{k} := x({k}) + x({k + 1}) <= {k}\n" for k in range(1, 10001, 2))
     steps = "total += 1\n" * 5000
     text = f"declarations\nx: array(1..10001) of mpvar\nend-declarations\ntotal := 0\n{rows}{steps}"
-    assert run(text + "maximize(total + sum(k in 1..10000) x(k))").objectives == [5000**2 + 5000]
+    assert run(text + "maximize(total + sum(k in 1..10000) x(k))").objectives == pytest.approx([5000**2 + 5000])
 
 
 def test_2000_branches():

@@ -5,13 +5,15 @@
     !warning: text     likewise, a warning
 
 Whatever precedes the first program in a file is put before each of them. A program with no `!>` line may
-print anything if it is to fail, and must print nothing otherwise.
+print anything if it is to fail, and must print nothing otherwise. In one that solves a problem, numbers may
+differ in their last digits.
 """
 
 import re
 from pathlib import Path
 
 import pytest
+from helpers.printed import reads_as
 from helpers.support import Ran
 
 from spdsl.errors import CompileError, ModelError, Source
@@ -50,4 +52,5 @@ def test_program(text):
     assert_reported(errors, expected(text, "error"))
     assert_reported([d for d in ran.diagnostics if d.severity == "warning"], expected(text, "warning"))
     if output or not errors:
-        assert [line.rstrip() for line in ran.output.splitlines()] == output
+        lines = [line.rstrip() for line in ran.output.splitlines()]
+        assert lines == output or (ran.solves and reads_as("\n".join(lines), "\n".join(output)))

@@ -94,7 +94,7 @@ def test_quadratic_duals_and_statuses():
         + "maximize(-x^2 - 3*y^2); writeln(Sum.dual)"
     )
     assert ran.numbers == pytest.approx([3, 6, 3, -6])
-    ran = run(QUADRATIC + "minimize(x^2 - y); x + 2*y <= 1; minimize(x^2)")
+    ran = run(QUADRATIC + "minimize(x^2 - y); x + 2*y <= 1; minimize(x^2)", diagnosis_time=np.inf)
     assert [solve.status for solve in ran.solves] == ["unbounded", "infeasible"]
     assert ran.diagnostics[0].notes[1:] == ["  y rises"]
 

@@ -37,7 +37,7 @@ class Program:
             constraints=(matrix.tocsr(), row_low, row_high),
             bounds=(low, high),
             integrality=binary,
-            options={"mip_rel_gap": 1e-8, "time_limit": 120},
+            options={"mip_rel_gap": 1e-8},
         )
         assert result.status == 0, result.message
         return result

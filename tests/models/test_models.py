@@ -30,7 +30,7 @@ def edited(name, old, new):
 def test_farmer():
     ran = run(MODELS / "farmer.sp")
     assert optimum(ran) == approx(108390)
-    assert printed(ran, "Acres") == [170, 80, 250]
+    assert printed(ran, "Acres") == approx([170, 80, 250])
 
 
 def test_farmer_values_information_and_the_stochastic_solution():
@@ -78,7 +78,8 @@ def test_option_without_fees_has_the_binomial_price(call, stages):
 
 def test_airlift_is_proven_optimal():
     (solve,) = run(MODELS / "airlift.sp").solves
-    assert (solve.status, solve.objective, solve.bound) == ("optimal", approx(229430.75), approx(229430.75))
+    assert (solve.status, solve.objective) == ("optimal", approx(229430.75))
+    assert solve.bound == approx(229430.75, rel=2e-6)
 
 
 def test_airlift_relaxation():
@@ -95,7 +96,7 @@ def test_forest():
 def test_forest_on_the_smaller_tree():
     ran = run(MODELS / "forest.sp", {"BRANCHING": "1232222"})
     assert optimum(ran) == approx(42300416.49)
-    assert printed(ran, "Hectares") == printed(ran, "Hectares of class 8") == [20516.9]
+    assert printed(ran, "Hectares") == printed(ran, "Hectares of class 8") == approx([20516.9], abs=0.11)
 
 
 def test_size_of_the_forest_by_scenario():

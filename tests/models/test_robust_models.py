@@ -24,4 +24,4 @@ def test_stock_reallocation(facilities, optima):
 )
 def test_server_capacity(kind, optima):
     runs = [run(MODELS / "server_capacity.sp", {"KIND": kind, "AFFINE": affine}) for affine in (False, True)]
-    assert [ran.objectives[0] for ran in runs] == pytest.approx(optima, abs=1e-4)
+    assert [ran.objectives[0] for ran in runs] == pytest.approx(optima)

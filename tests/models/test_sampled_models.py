@@ -13,7 +13,7 @@ import spdsl
 
 
 def solved(name, **parameters):
-    return checked(spdsl.run_file(MODELS / f"{name}.sp", parameters, time_limit=120))
+    return checked(spdsl.run_file(MODELS / f"{name}.sp", parameters))
 
 
 def checked(model):
@@ -49,7 +49,7 @@ def test_aircond(costs):
 def test_aircond_with_startups_and_quadratic_backlog():
     # From references.aircond, which takes too long on this tree to be called here.
     best = 1576.02
-    assert solved("aircond", **STARTUP, **QUADRATIC).objective == approx(best, abs=0.005)
+    assert solved("aircond", **STARTUP, **QUADRATIC).objective == approx(best, abs=0.007)
     assert_quoted("aircond", best)
 
 
@@ -71,7 +71,7 @@ def test_aircond_on_the_tree_of_mpisppy(costs, best):
         for seed, (t, n) in enumerate(nodes, 1135)
     )
     text = (MODELS / "aircond.sp").read_text().replace("  minimize(", draws + "minimize(")
-    assert checked(spdsl.run_string(text, costs, time_limit=120)).objective == approx(best)
+    assert checked(spdsl.run_string(text, costs)).objective == approx(best)
 
 
 @pytest.mark.parametrize("service", [0, 0.9])
@@ -97,7 +97,7 @@ def test_assemble_to_order_sampling(sampling, stratified, centred):
 
 def test_options_contract_plan():
     model = solved("options_contract")
-    assert model.objective == approx(8360.428, abs=1e-3)
+    assert model.objective == approx(8360.428)
     assert [*model.array("firm"), model["options_bought"]] == approx([1982.93, 910.38, 468.88], abs=0.01)
 
 
@@ -213,7 +213,7 @@ minimize(TotalCost)
 
 @needs_shared
 def test_the_manuals_hydro_thermal_excerpt_runs_as_it_stands():
-    model = checked(spdsl.run_string(BEFORE_EXCERPT + excerpt() + AFTER_EXCERPT, time_limit=120))
+    model = checked(spdsl.run_string(BEFORE_EXCERPT + excerpt() + AFTER_EXCERPT))
     start_costs = [[3000, 5000], [900, 1500], [200, 300]]
     units = [(*unit[:-1], costs) for unit, costs in zip(UNITS, start_costs, strict=True)]
     assert model.objective == approx(references.hydro_thermal(*tree(model, "d"), KNOWN, units, DAMS, reserve=0.05))

@@ -48,4 +48,4 @@ def test_exportprob(options, name):
     x is_integer; e1 is_binary; infinite is_free; infinite <= -1; spare >= -2
     st := 2*x + e1 <= 7.5; x + infinite >= 0
     exportprob({options}, "mix", 3*x + e1 + infinite - spare + 10)""")
-    assert optimum_by_highs(name) == 21
+    assert optimum_by_highs(name) == pytest.approx(21)

@@ -7,8 +7,10 @@ from pathlib import Path
 import pulp
 import pytest
 from helpers.formulations import optimum_by_highs
+from helpers.printed import reads_as
 from helpers.support import MODELS, command
 from helpers.texts import SHOP
+from pytest import approx
 
 
 def table(*words):
@@ -18,22 +20,21 @@ def table(*words):
 
 
 def column(rows, name, field):
-    return [row[field] for row in rows if row["name"] == name]
+    return [float(row[field]) for row in rows if row["name"] == name]
 
 
 def test_the_solution_by_node_and_by_scenario():
     Path("shop.sp").write_text(SHOP + 'Cap("=1+1", -2) := order <= 15; maximize(Profit); Profit := 0')
     rows = table()
     assert list(rows[0]) == ["kind", "name", "index1", "index2", "stage", "node", "probability", "value", "marginal"]
-    assert column(rows, "sold", "value") == ["10.0", "15.0", "15.0"]
-    assert column(rows, "Profit", "value") == ["20.0", "35.0", "35.0"]
-    assert column(rows, "Market", "value") == ["0.0", "5.0", "25.0"]
-    assert column(rows, "demand", "probability") == ["0.5", "0.3", "0.2"]
-    assert [list(row.values()) for row in rows if row["name"] == "Cap"] == [
-        ["constraint", "Cap", "'=1+1", "-2", "1", "1", "1.0", "0.0", "0.5"]
-    ]
+    assert column(rows, "sold", "value") == approx([10, 15, 15])
+    assert column(rows, "Profit", "value") == approx([20, 35, 35])
+    assert column(rows, "Market", "value") == approx([0, 5, 25])
+    assert column(rows, "demand", "probability") == approx([0.5, 0.3, 0.2])
+    (cap,) = (",".join(row.values()) for row in rows if row["name"] == "Cap")
+    assert reads_as(cap, "constraint,Cap,'=1+1,-2,1,1,1.0,0.0,0.5")
     rows = table("--by", "scenario")
-    assert (column(rows, "order", "scenario"), column(rows, "order", "value")) == (["1", "2", "3"], ["15.0"] * 3)
+    assert (column(rows, "order", "scenario"), column(rows, "order", "value")) == ([1, 2, 3], approx([15] * 3))
 
 
 def test_no_solution_leaves_the_old_table():
@@ -74,8 +75,8 @@ minimize(7 - sum(s in S, k in -1..0) x(s, k) + free + e1 - nano - st)
 def test_highs_and_cbc_read_an_export_back(model, maximize, optimum, extension):
     Path("awkward.mos").write_text(AWKWARD, encoding="utf-8")
     assert command("export", model, "-o", f"out.{extension}").returncode == 0
-    assert optimum_by_highs(f"out.{extension}") == pytest.approx(optimum)
-    assert optimum_by_cbc(f"out.{extension}", maximize) == pytest.approx(optimum)
+    assert optimum_by_highs(f"out.{extension}") == approx(optimum)
+    assert optimum_by_cbc(f"out.{extension}", maximize) == approx(optimum)
 
 
 def test_an_unknown_format_is_wrong_usage():

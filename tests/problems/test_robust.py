@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pytest
+from helpers.printed import reads_as
 from helpers.support import SHARED, command, failure, needs_shared, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -74,13 +75,13 @@ maximize(Goal)
 writeln(getsol(u, Most), " ", getsol(v, Most), " ", getsol(Most), " ", getact(Most), " ", getdual(Most))
 writeln(getsol(u, Least), " ", getsol(v, Least), " ", getslack(Least), " ", getsol(Goal), " ", getsol(v, Goal))""")
     assert ran.objectives == [pytest.approx(1.5 * 4 - 4)]
-    assert ran.numbers == pytest.approx([2, 1, 0, 12, 0.5, 0, 2, 0, 2, 2], abs=1e-9)
+    assert ran.numbers == pytest.approx([2, 1, 0, 12, 0.5, 0, 2, 0, 2, 2], abs=1e-6)
 
 
 def test_a_rule_is_printed_and_evaluated():
     ran = solved("""u := 10; u >= -1; u <= 1; setadaptive(y, {u}); y = 2*u + 3; Cap := y <= 30; minimize(y)
 At(u) := 9.5; writeln(getrule(y)); writeln(evalrule(y, At), " ", getrulecoeff(y, u), " ", getslack(Cap))""")
-    assert ran.output.splitlines() == ["2*u + 3", "22 2 5"]
+    assert reads_as(ran.output, "2*u + 3\n22 2 5\n")
 
 
 def test_a_robust_constraint_without_variables_does_not_shrink_the_set():

@@ -73,7 +73,7 @@ def test_a_statement_that_fails_halfway_is_taken_back():
     workspace.interact(Source("", "fresh := 'reused'; maximize(Obj)"))
     shown = workspace.evaluate('"" + string(S) + string(L) + string(r) + string(levels) + fresh')[1]
     assert shown == "{1}[1][(1,1)][10,20]reused"
-    assert [(solve.objective, solve.rows) for solve in workspace.history.solves] == [(28, 2)] * 2
+    assert [(solve.objective, solve.rows) for solve in workspace.history.solves] == [(pytest.approx(28), 2)] * 2
 
 
 def test_mmsp_is_loaded_when_it_is_needed():
@@ -150,7 +150,7 @@ def test_editing_on_a_terminal():
 def test_ctrl_c_stops_a_loop_or_a_solve_and_keeps_the_session():
     Path("hard.mos").write_text(HARD)
     with Terminal("repl", "hard.mos") as terminal:
-        terminal.expect(r"best \d+  bound")
+        terminal.expect(r"best [\d.]+  bound")
         terminal.send("\x03")
         terminal.expect("best solution so far")
         terminal.expect("sp>")

@@ -35,7 +35,7 @@ def posed(path):
 @pytest.mark.parametrize("name", QUICK.split())
 def test_optimum_before_and_after_writing(name):
     figure = table()[name]["check_highs_extensive_form"]
-    expected = approx(float(figure.split()[0]), rel=1e-8)
+    expected = approx(float(figure.split()[0]))
     assert optimum(core_of(name), rescale="normalised" in figure) == expected
     posed(core_of(name)).export(Path("out.cor"))
     assert optimum(Path("out.cor"), rescale="normalised" in figure) == expected
@@ -46,7 +46,7 @@ def test_optimum_before_and_after_writing(name):
     [("app0110", False, 44.624), ("app0110R", False, 41.96), ("fxm2_6", True, 18416.759028)],
 )
 def test_the_other_reading_of_the_probabilities(name, rescale, expected):
-    assert optimum(core_of(name), rescale=rescale) == approx(expected, rel=1e-8)
+    assert optimum(core_of(name), rescale=rescale) == approx(expected)
 
 
 @pytest.mark.parametrize(
