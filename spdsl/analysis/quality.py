@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from spdsl.analysis.values import with_plan
+from spdsl.analysis.plans import with_first_plan
 from spdsl.errors import ModelError
 from spdsl.estimates import Estimate
 from spdsl.expand.blocks import StagedProgram
@@ -62,7 +62,7 @@ def assess(staged: StagedProgram, process: Process, design: Design, settings: Se
     quality = Quality(design, staged.maximize, plan, Estimate.of(bounds, design.confidence))
     if any(map(is_random, process[2:])):
         return quality
-    held, sign = with_plan(staged, candidate), -1 if staged.maximize else 1
+    held, sign = with_first_plan(staged, candidate), -1 if staged.maximize else 1
     gaps = [sign * (sampler.value(held, design.samples, Stream.REPLICATIONS, k) - bounds[k]) for k in replications]
     batch = math.ceil(design.evaluations / _BATCHES)
     values = [sampler.value(held, batch, Stream.EVALUATIONS, k) for k in range(_BATCHES)]

@@ -35,6 +35,7 @@ def analyze(arguments: argparse.Namespace, terminal: Terminal) -> int:
             key: [json_number(f.low), json_number(f.high)] for key, f in figures if f.value is not None
         }
         content["first_stage"] = {str(d.label): {"rp": d.rp, "ev": d.ev, "ws": d.ws} for d in analysis.decisions}
+        content["stage"] = analysis.stage
         write_json(arguments.json, content)
     return 0
 

@@ -29,7 +29,12 @@ def analysis_text(analysis: Analysis) -> str:
         (str(label), short(rp), short(ev), short(ws), "" if ws is None else f"{short(low)} to {short(high)}")
         for label, rp, ev, ws, low, high in made
     )
-    text += "\n" + table(["First stage", "RP", "EV", "WS mean", "WS range"], rows, "lr", len(made))
+    text += "\n" + table(
+        ["First stage" if analysis.stage == 1 else f"Stage {analysis.stage}, means", "RP", "EV", "WS mean", "WS range"],
+        rows,
+        "lr",
+        len(made),
+    )
     zero = len(analysis.decisions) - len(made)
     return text + (f"The other {zero:,} are 0 in every plan.\n" if zero else "")
 

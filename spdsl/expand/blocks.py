@@ -140,18 +140,16 @@ class StagedProgram:
         """Those that define risk measures and chance constraints stay, since they make sense in one scenario too."""
         return replace(self, global_rows=[row for row in self.global_rows if row.row.owner is None])
 
-    def decided_without_global_rows(self) -> Flags:
-        """Which first-stage columns are the model's own, and appear in a local row or in the objective."""
+    def own_columns(self, stage: int) -> Flags:
+        """Which of a stage's columns are the model's own, and appear in a local row or in the objective."""
         averaged = [self.objective, *self.without_global_rows().global_rows]
         used = (
             [part.columns for part in averaged]
             + [block.columns for block in self.blocks]
             + ([self.quadratic.pairs.ravel()] if self.quadratic else [])
         )
-        first = self.blocks[0]
-        return np.isin(np.arange(first.width), np.concatenate(used)) & ~np.isin(
-            first.variables, list(self.program.auxiliary)
-        )
+        is_used = np.isin(np.arange(*self.column_starts[stage : stage + 2]), np.concatenate(used))
+        return is_used & ~np.isin(self.blocks[stage].variables, list(self.program.auxiliary))
 
     @property
     def ties_scenarios(self) -> bool:

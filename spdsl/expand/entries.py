@@ -54,6 +54,16 @@ class Entries:
             [self.spans[slot] for slot in chosen],
         )
 
+    def where(self, flags: Flags, others: Entries) -> Entries:
+        """These entries where flagged, and elsewhere the others."""
+        both = Entries(
+            np.append(self.constant, others.constant),
+            np.append(self.varying, len(self) + others.varying),
+            self.expressions + others.expressions,
+            self.spans + others.spans,
+        )
+        return both.take(np.arange(len(self)) + len(self) * ~flags)
+
     def varying_by_node(self, evaluator: Evaluator, stage: int) -> Floats:
         """The random entries: a row per node of the stage."""
         values = np.empty((evaluator.tree.node_counts[stage], len(self.expressions)))

@@ -31,6 +31,10 @@ class Squares:
     def levels(self, point: Floats) -> Floats:
         return sum_by(self.owners, self.values * point[self.columns], len(self.weights))
 
+    def spans(self, point: Floats) -> Floats:
+        """What the levels would be if none of their terms cancelled."""
+        return sum_by(self.owners, np.abs(self.values * point[self.columns]), len(self.weights))
+
     def hessian(self, width: int) -> Any:
         from scipy import sparse
 

@@ -79,6 +79,12 @@ class RandomStages:
         self._stages = stages
         self._known: dict[Random, int] = {}
 
+    def also(self, elements: Sequence[Element], stage: int) -> RandomStages:
+        """With some elements that the model does not have."""
+        more = RandomStages(self._stages)
+        more._known = self._known | dict.fromkeys(elements, stage)
+        return more
+
     def __call__(self, value: Coefficient) -> int:
         if not isinstance(value, Random):
             return 0

@@ -186,6 +186,7 @@ def summary(result: Result, settings: Settings, problem: str | None = None) -> S
         method=solution.method,
         scenarios=(result.tree if result.problem is Problem.RECOURSE else solution.tree).scenario_count,
         halfwidth=solution.halfwidth,
+        constant=solution.constant,
         rows=solution.size.rows,
         columns=solution.size.columns,
         seconds=settings.elapsed,

@@ -28,7 +28,7 @@ def plan_section(contents: Contents, catalogue: Catalogue) -> Section:
         return Section("plan", title, [note(f"Nothing is decided in stage {name}.")])
     rows: list[Sequence[Cell]] = [(decision.name, decision.values[0]) for decision in decisions]
     headings, introduction = ["Variable", "This plan"], f"What to do in stage {name}."
-    if contents.analysis:
+    if contents.analysis and contents.analysis.stage == stage + 1:
         compared = {clipped(label): others for label, _, *others in contents.analysis.decisions}
         rows = [(*row, *compared.get(str(row[0]), [None] * 4)) for row in rows]
         headings += ["Plan for the mean", *_FORESIGHT_HEADINGS]

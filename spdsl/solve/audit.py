@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -136,7 +137,7 @@ def objective_terms(solution: Solution) -> tuple[float, float, float]:
             # The products of a large square cancel, so they get all the digits that there are.
             exact = weights.astype(np.longdouble) * first * second
             varying, size = varying + float(exact.sum()), size + float(np.abs(exact).sum())
-    return varying, constant, size
+    return 0.0 if abs(varying) <= math.ulp(size) else varying, constant, size
 
 
 def _fixed_columns(block: Block) -> Flags:

@@ -23,6 +23,7 @@ _CHEAP_TO_CONFIRM = 500_000
 # In cells of the second stage, whose stored bases then solve most scenarios.
 _SMALL_RECOURSE = 2_000
 _FEW_INTEGER_STATES = 12
+_PROBED_NODES = 10
 # The least scenarios for which decomposition pays: with integer recourse, in two stages, and in more.
 _INTEGER_SCENARIOS, _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 100, 500
 
@@ -34,10 +35,14 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
     method, best = method_named(name), None
     reason = "the model asks for an expansion by scenario" if by_scenario else method.obstacle(staged, tree, settings)
     if reason is None:
+        if settings.method == "auto" and (best := _probed(staged, tree, settings)) and best.status is not Status.LIMIT:
+            return best
+        if best and best.interrupted:
+            return best
         settings.monitor.activity(f"solving {plural(tree.scenario_count, 'scenario')} by {name}")
         for proposal in method.solve(staged, tree, settings):
             found = judged(proposal, settings)
-            if found.status is Status.INFEASIBLE and best is None:
+            if found.status is Status.INFEASIBLE and not (best and best.decisions):
                 return _confirmed(found, tree, settings)
             best, reason = _better(best, found, settings), found.missing
             if _is_final(proposal, found):
@@ -54,6 +59,20 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
         if extensive.obstacle(staged, tree, settings):
             error.diagnostic.notes.append(f"{name} does not apply: {reason}")
         raise
+
+
+def _probed(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution | None:
+    """Benders rules general integers out one plan at a time, and nothing in a problem's shape tells how many that will
+    be. The first few nodes of the extensive form cost less than a few plans, and often settle it."""
+    from spdsl.solve.policy.stages import states_of
+
+    first, state = staged.blocks[0], states_of(staged)[0]
+    is_general = (first.upper.constant - first.lower.constant)[state] > 1
+    has_integer_recourse = any(block.integer.any() for block in staged.blocks[1:])
+    if not (has_integer_recourse and is_general.any()) or extensive_size(staged, tree.node_counts).entries > _LARGE:
+        return None
+    nodes = min(_PROBED_NODES, settings.node_limit or _PROBED_NODES)
+    return extensive.solve_extensive(staged, tree, replace(settings, node_limit=nodes, is_lean=True))
 
 
 def _is_final(proposal: Solution, found: Solution) -> bool:

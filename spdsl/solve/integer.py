@@ -193,6 +193,10 @@ class _Search:
     def _take_bound(self, claim: Answer, resolution: float, units: Units) -> None:
         """`resolution` is the difference in the objective below which the solver sees none."""
         best, bound, sign = self._best, claim.bound, self._matrix.sign
+        if bound is None and claim.status is Status.OPTIMAL and claim.objective is not None:
+            # Some solvers tell only that they reached the gap.
+            gap = self._settings.gap * abs(claim.objective - self._matrix.offset)
+            bound = claim.objective - sign * max(gap, self._settings.absolute_gap)
         if bound is not None and best.point is not None and claim.status is not Status.LIMIT:
             worth = Worth.of(self._matrix, best.point)
             is_sharp = resolution <= max(worth.allowed_gap(self._settings), Settings.gap * worth.size)
@@ -229,8 +233,10 @@ class _Search:
         return Answer(Status.UNBOUNDED) if is_unbounded else None
 
     def _any_plan(self, claim: Answer) -> Answer:
-        """A search of another kind: in other units, with no objective, and if it will end, without presolve."""
+        """A search of another kind: with no objective, in units taken from a point that satisfies the rows, and if it
+        will end, without presolve."""
         settings = self._settings.auxiliary()
+        self._given_sizes = None
         matrix, units, _ = self._restated(_Attempt(NARROW))
         seconds = min(settings.time_limit, max((1 + _SECOND_OPINION) * settings.elapsed, _LEAST_SECONDS))
         nodes = max(_SECOND_OPINION * claim.nodes, _LEAST_NODES)

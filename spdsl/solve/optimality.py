@@ -64,6 +64,6 @@ def proof_of(matrix: Matrix, point: Floats, row_duals: Floats, reach: Floats, fo
 def _gradient_errors(matrix: Matrix, point: Floats) -> Floats | float:
     if (squares := matrix.squares) is None:
         return 0.0
-    terms = sum_by(squares.owners, np.abs(squares.values * point[squares.columns]), len(squares.weights))
+    terms = squares.spans(point)
     errors = 2 * squares.weights * (_DUAL_TOLERANCE * np.abs(squares.levels(point)) + _LEVEL_ROUNDING * terms)
     return sum_by(squares.columns, np.abs(squares.values) * errors[squares.owners], matrix.width)

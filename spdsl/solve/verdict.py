@@ -40,7 +40,8 @@ class Worth(NamedTuple):
         terms, is_fixed, curved = matrix.cost * point, matrix.lower == matrix.upper, matrix.curved_part(point)
         free = terms[~is_fixed]
         constant = matrix.offset + float(terms[is_fixed].sum())
-        return cls(float(free.sum()) + curved, constant, float(np.abs(free).sum()) + abs(curved))
+        products = float(matrix.squares.weights @ matrix.squares.spans(point) ** 2) if matrix.squares else 0.0
+        return cls(float(free.sum()) + curved, constant, float(np.abs(free).sum()) + products)
 
     @property
     def objective(self) -> float:

@@ -37,6 +37,7 @@ class Stream(IntEnum):
     SIMULATED_PATHS = auto()
     LOOKAHEAD_FUTURES = auto()
     TRAINING_OUTCOMES = auto()
+    FORESEEN_PATHS = auto()
 
 
 def generator(seed: int, stream: Stream | None = None, *parts: int) -> np.random.Generator:

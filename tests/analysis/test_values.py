@@ -66,7 +66,7 @@ def test_a_global_row_leaves_foresight_undefined():
 
 def test_gaps_become_ranges():
     text = "uses 'mmsp'\n" + HARD.replace("mpvar", "spvar").replace('writeln("solving")', "spsetstages(1..1)")
-    found = figures(text, gap=0.9999)
+    found = figures(text.replace("minimize(", "over(1) >= 1; minimize("), gap=0.9999)
     assert found["rp"].low < found["rp"].high == found["rp"].value
     assert found["vss"].low == 0 < found["vss"].high
     assert "(between 0 and " in found["evpi"].text

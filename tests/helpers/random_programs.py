@@ -1,10 +1,17 @@
 """Random multistage programs, each as Mosel text and as a naive expansion that shares no code with spdsl."""
 
+import itertools
 import random
 from dataclasses import dataclass, field
 
+import highspy
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csc_array, csr_array
+
+
+class NoReference(Exception):
+    """The naive expansion could not be solved."""
 
 
 @dataclass
@@ -43,6 +50,8 @@ class RandomProgram:
     rows: list = field(default_factory=list)
     global_rows: list = field(default_factory=list)
     objective: Linear | None = None
+    # Each is a positive weight, and an expression whose square makes the objective worse.
+    squares: list = field(default_factory=list)
 
     def text(self):
         count = len(self.variable_stages)
@@ -54,12 +63,13 @@ class RandomProgram:
             self.tree_text,
         ]
         for k, (stage, (lower, upper)) in enumerate(zip(self.variable_stages, self.bounds, strict=True), 1):
-            lines.append(f"spsetstage(x({k}), {stage + 1}); x({k}) >= {lower}")
+            lines.append(f"spsetstage(x({k}), {stage + 1}); x({k}) {f'>= {lower}' if lower > -np.inf else 'is_free'}")
             lines += [f"x({k}) <= {upper}"] if upper < np.inf else []
         lines += [f"x({k + 1}) is_integer" for k in self.integers]
         lines += [f"Row({k}) := {row.text()}" for k, row in enumerate(self.rows, 1)]
         lines += [f"Mean := {row.text()}; spsettype(Mean, XSP_GLOBAL)" for row in self.global_rows]
-        return "\n".join([*lines, f"Goal := {self.objective.text()}", ""])
+        squares = "".join(f" {'-+'[not self.maximize]} {weight}*({part.text()})^2" for weight, part in self.squares)
+        return "\n".join([*lines, f"Goal := {self.objective.text()}{squares}", ""])
 
     def solve_text(self, option=""):
         return f"{'maximize' if self.maximize else 'minimize'}(Goal{', ' + option if option else ''})\n"
@@ -115,14 +125,43 @@ class RandomProgram:
             [np.inf if relation == ">=" else -row[-1] for row, relation in rows],
         )
         cost, sign = averaged(self.objective), -1 if self.maximize else 1
-        found = milp(
-            sign * cost[:-1],
-            constraints=constraints,
-            bounds=Bounds(*zip(*(self.bounds[variable] for variable, _ in columns), strict=True)),
-            integrality=[variable in self.integers for variable, _ in columns],
-            options={"mip_rel_gap": 0, "presolve": False},
-        )
-        return ("optimal", sign * found.fun + cost[-1]) if found.status == 0 else ("infeasible", None)
+        bounds = Bounds(*zip(*(self.bounds[variable] for variable, _ in columns), strict=True))
+        whole = np.array([variable in self.integers for variable, _ in columns])
+
+        def solved(cost):
+            options = {"mip_rel_gap": 0, "presolve": False}
+            return milp(cost, constraints=constraints, bounds=bounds, integrality=whole, options=options)
+
+        if self.squares:
+            parts = [(w * s.probability, dense(part, s)) for w, part in self.squares for s in scenarios]
+            form = sum(weight * np.outer(part, part) for weight, part in parts)
+            least = _least_of_quadratic(
+                sign * cost[:-1] + 2 * form[-1, :-1], form[:-1, :-1], constraints, bounds, whole
+            )
+            return ("infeasible", None) if least == np.inf else ("optimal", sign * (least + form[-1, -1]) + cost[-1])
+        if (found := solved(sign * cost[:-1])).status == 0:
+            return "optimal", sign * found.fun + cost[-1]
+        return "unbounded" if solved(0 * cost[:-1]).status == 0 else "infeasible", None
+
+
+def _least_of_quadratic(cost, form, constraints, bounds, whole):
+    """By trying every choice of the integers, with HiGHS's own QP solver, which spdsl does not use."""
+    solver, columns, least = highspy.Highs(), np.flatnonzero(whole).astype(np.int32), np.inf
+    solver.silent()
+    solver.setOptionValue("qp_iteration_limit", 10_000)
+    rows, hessian = csr_array(np.array(constraints.A)), csc_array(np.tril(2 * form))
+    solver.addVars(len(cost), bounds.lb, bounds.ub)
+    solver.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    solver.addRows(rows.shape[0], constraints.lb, constraints.ub, rows.nnz, rows.indptr, rows.indices, rows.data)
+    solver.passHessian(len(cost), hessian.nnz, 1, hessian.indptr, hessian.indices, hessian.data)
+    for choice in itertools.product(*(np.arange(bounds.lb[k], bounds.ub[k] + 1.0) for k in columns)):
+        solver.changeColsBounds(len(columns), columns, np.array(choice), np.array(choice))
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            least = min(least, solver.getObjectiveValue())
+        elif solver.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
+            raise NoReference
+    return least
 
 
 def _uneven_tree(draw, stages):

@@ -104,7 +104,7 @@ def find_conflict(matrix: Matrix, seconds: float) -> Conflict | None:
         return None
     part, columns = _restricted(matrix, rows)
     trials = _Trials(part, deadline)
-    if not part.integer.any() and trials.status() != highspy.HighsModelStatus.kInfeasible:
+    if trials.status() != highspy.HighsModelStatus.kInfeasible:
         return None
     # The bounds go last, so that a bound is preferred to a row that implies it.
     members = [Member("row", k) for k in range(part.height)]

@@ -166,17 +166,19 @@ def proposals(
     settings: Settings,
     run: Callable[[Decomposition, Scaled], None],
 ) -> Iterator[Solution]:
-    """Runs a method that works on scaled stages, and again for as long as lowered penalties turn out to be paid."""
-    for deterrent in _DETERRENTS:
+    """Runs a method that works on scaled stages, and again with less left out if that turns out to matter."""
+    deterrents = list(_DETERRENTS)
+    while deterrents:
         decomposition = Decomposition(method, staged, tree, settings)
         with decomposition.ending.noted():
-            run(decomposition, decomposition.prepare(deterrent))
+            run(decomposition, decomposition.prepare(deterrents.pop(0)))
         ending, scaled, decisions = decomposition.ending, decomposition.scaled, decomposition.search.decisions
-        is_lowered = scaled is not None and bool(scaled.is_lowered.any())
         is_paid = scaled and decisions and scaled.pays_a_penalty(dict(enumerate(decisions)), NOISE[0])
         if (is_paid or decomposition.pays_a_penalty) and ending.status is not Status.LIMIT:
             ending.failure = ending.failure or "its penalties are too far beyond its other costs"
         for noise in NOISE if decisions and not ending.failure else NOISE[:1]:
             yield decomposition.proposal(noise)
-        if not is_lowered or ending.status in (Status.LIMIT, Status.INFEASIBLE):
+        if scaled is None or not scaled.is_relaxed or ending.status in (Status.LIMIT, Status.INFEASIBLE):
             return
+        if not (is_paid or decomposition.pays_a_penalty):
+            deterrents = deterrents[-1:]

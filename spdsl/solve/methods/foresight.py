@@ -23,7 +23,7 @@ from spdsl.solve.solution import Duals, Solution
 from spdsl.solve.unlikely import with_care_for_the_unlikely
 from spdsl.solve.verdict import judged
 from spdsl.solve.workers import Workers, open_workers
-from spdsl.tree.memory import require_memory
+from spdsl.tree.memory import fits, require_memory
 from spdsl.tree.nodes import ScenarioTree
 
 # The simplex method takes more than twice as long on twice as much, but each solve has its overhead.
@@ -44,14 +44,21 @@ class _Solver:
         return replace(solve_matrix(matrix, settings), read_basis=None)
 
 
+def _bytes(staged: StagedProgram, tree: ScenarioTree) -> int:
+    size = extensive_size(staged, tree.node_counts, by_scenario=True)
+    return _BYTES_PER_LINE * (size.rows + size.columns)
+
+
+def has_room(staged: StagedProgram, tree: ScenarioTree) -> bool:
+    return fits(_bytes(staged, tree))
+
+
 def solve_foresight(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution:
     size, count = extensive_size(staged, tree.node_counts, by_scenario=True), tree.scenario_count
     step = 1 if staged.is_discrete else max(_ENTRIES_PER_BATCH * count // max(size.entries + size.columns, 1), 1)
     if step >= count or settings.method == "extensive":
         return solve_extensive(staged, tree, settings, foresight=True)
-    require_memory(
-        _BYTES_PER_LINE * (size.rows + size.columns), f"the perfect information problem ({plural(count, 'scenario')})"
-    )
+    require_memory(_bytes(staged, tree), f"the perfect information problem ({plural(count, 'scenario')})")
     settings.monitor.activity(f"solving {plural(count, 'scenario')} on their own")
     solution, started = Solution(staged, tree.nodes().fan(), Status.LIMIT, "batches", size), time.perf_counter()
     constant = mean(staged.objective.constant, staged.objective, solution.evaluator)

@@ -22,9 +22,9 @@ from spdsl.solve.policy.stopping import Inconclusive, NoSolution
 
 # A relaxed scenario whose integers are this near to whole is solved already.
 _WHOLE = 1e-9
-# General integers are ruled out one plan at a time, which may never end. If the method was not asked for by name, it
-# gives up after so many plans.
-_MOST_PLANS = 300
+# General integers are ruled out one plan at a time, which may never end. Unless the method was asked for by name, it
+# gives up when twice as many plans, from the first number on, have not cut the gap to this share.
+_FIRST_REVIEW, _PROGRESS = 32, 0.85
 
 
 class BranchAndBound:
@@ -41,6 +41,7 @@ class BranchAndBound:
         self._ruled_out: set[bytes] = set()
         self._least_future = -math.inf
         self._lowest_dropped = math.inf
+        self._next_review, self._reviewed_gap = _FIRST_REVIEW, math.inf
         # How much each scenario's integers have cost beyond its relaxation. The dearest beat a plan soonest.
         self._premiums = np.zeros(len(relaxation.probabilities))
 
@@ -99,10 +100,18 @@ class BranchAndBound:
         if self._least_future > -math.inf and is_first:
             self._add_integer_cut(state, future)
             return self._push(proposal.bound, lower, upper)
-        if not self._is_binary and len(self._ruled_out) > _MOST_PLANS and self._search.settings.method == "auto":
-            raise Inconclusive("its integer plans are too many to rule out one by one")
+        self._review()
         self._lowest_dropped = min(self._lowest_dropped, proposal.cost + future)
         return self._branch_around(proposal, lower.copy(), upper.copy())
+
+    def _review(self) -> None:
+        search = self._search
+        if self._is_binary or search.settings.method != "auto" or len(self._ruled_out) < self._next_review:
+            return
+        gap = search.best - search.bound
+        if gap > _PROGRESS * self._reviewed_gap:
+            raise Inconclusive("its integer plans are too many to rule out one by one")
+        self._next_review, self._reviewed_gap = 2 * self._next_review, gap
 
     def _whole_future(self, proposal: Proposal, relaxed: Share) -> float:
         """The expected recourse of a plan, or a lower bound on it that already beats the plan."""

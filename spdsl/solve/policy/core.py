@@ -148,6 +148,18 @@ class Core:
             costs=[table.times(units.columns / units.objective) for table in self.costs],
         )
 
+    def without_far_limits(self, far: float) -> Core:
+        """A relaxation, or this same core if it has none. Stages would run out to such a limit as they would to
+        infinity, but with no region to keep them where cuts have digits left."""
+        matrix = self.matrix
+        limits = np.where(self.senses == 0, 0.0, np.where(self.senses < 0, self.rhs, -self.rhs))
+        is_far = [np.isfinite(side) & (side > far) for side in (-matrix.lower, matrix.upper, limits)]
+        if not any(flags.any() for flags in is_far):
+            return self
+        lower, upper = np.where(is_far[0], -np.inf, matrix.lower), np.where(is_far[1], np.inf, matrix.upper)
+        rhs = np.where(is_far[2], np.copysign(np.inf, self.rhs), self.rhs)
+        return replace(self, matrix=replace(matrix, lower=lower, upper=upper), rhs=rhs)
+
     def stages(self) -> list[Stage]:
         return [self._stage(stage) for stage in range(len(self.states))]
 
@@ -156,13 +168,15 @@ class Core:
         columns, rows = slice(*self.column_starts[stage : stage + 2]), slice(*self.row_starts[stage : stage + 2])
         first, height = columns.start, rows.stop - rows.start
         entries = np.arange(matrix.starts[rows.start], matrix.starts[rows.stop])
-        own, links = entries[matrix.columns[entries] >= first], entries[matrix.columns[entries] < first]
+        # A row with no limit takes nothing from the state.
+        is_link = (matrix.columns[entries] < first) & np.isfinite(self.rhs[matrix.owners[entries]])
+        own, links = entries[matrix.columns[entries] >= first], entries[is_link]
 
         def link_places(entries: Ints) -> tuple[Ints, Ints]:
             return matrix.owners[entries] - rows.start, np.searchsorted(incoming, matrix.columns[entries])
 
         random, table = self.entries[stage]
-        is_own = matrix.columns[random] >= first
+        is_own, is_random_link = matrix.columns[random] >= first, is_link[random - matrix.starts[rows.start]]
         random_rows, random_columns = self.sides[stage].positions - rows.start, self.costs[stage].positions - first
         return Stage(
             own=Matrix(
@@ -183,14 +197,18 @@ class Core:
             linking=_array(matrix.values[links], *link_places(links), (height, len(incoming))),
             # Its "rows" are positions among the entries of `own`.
             varying_own=Varying(
-                np.searchsorted(own, random[is_own]), matrix.columns[random[is_own]] - first, table[:, is_own]
+                np.searchsorted(own, random[is_own]), matrix.columns[random[is_own]] - first, _some(table, is_own)
             ),
-            varying_linking=Varying(*link_places(random[~is_own]), table[:, ~is_own] if is_own.any() else table),
+            varying_linking=Varying(*link_places(random[is_random_link]), _some(table, is_random_link)),
             varying_rhs=Varying(random_rows, random_rows, self.sides[stage].values),
             varying_cost=Varying(random_columns, random_columns, self.costs[stage].values),
             carried=np.searchsorted(incoming, leaving[leaving < first]),
             passed=leaving[leaving >= first] - first,
         )
+
+
+def _some(table: Floats, is_kept: Flags) -> Floats:
+    return table if is_kept.all() else table[:, is_kept]
 
 
 def _array(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:

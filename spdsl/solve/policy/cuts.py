@@ -11,6 +11,8 @@ from spdsl.solve.policy.stopping import Inconclusive
 
 # In scaled units. HiGHS would drop a slope below the first, and refuses one not far above the second.
 _NEGLIGIBLE, _STEEPEST = 1e-11, 1e14
+# Beside a number this large, a double has no digits left for a typical quantity.
+FURTHEST = 2.0**58
 # A cut is lowered by this share of its terms, so that one made at a far state is still valid at a near one.
 _ROUNDING = 4e-16
 
@@ -31,6 +33,8 @@ class Cuts(NamedTuple):
         """The tangents of a convex function at some states."""
         if np.abs(gradients).max(initial=0) > _STEEPEST:
             raise Inconclusive("its costs and coefficients are too far apart in size")
+        if max(np.abs(values).max(initial=0), np.abs(states).max(initial=0)) > FURTHEST:
+            raise Inconclusive("it seems to be unbounded")
         slopes = np.where(np.abs(gradients) > _NEGLIGIBLE, gradients, 0.0)
         terms = slopes * states
         constants = values - terms.sum(axis=1) - _ROUNDING * np.abs(terms).sum(axis=1)

@@ -31,6 +31,8 @@ VIOLATION = 1e-10
 _SMALLEST_SHARE, _LARGEST_BATCH = 64, 32_768
 # States that agree to so many decimals, in scaled units, are one.
 _DECIMALS = 9
+# Of the states that a far one leads to, so many of the furthest are followed.
+_FAR_VISITS = 8
 
 
 class StageSolvers:
@@ -114,8 +116,7 @@ class Passes:
         while proposal := self.master.optimum(self._search.tolerance if self._search.decisions else math.inf):
             if proposal.bound > -math.inf:
                 return proposal
-            self._cut_at(1, self.root(proposal), insists=True)
-            self._search.step()
+            self._explore(1, self.root(proposal))
         raise NoSolution
 
     def _nodes(self, stage: int, outcomes: Ints) -> Ints:
@@ -153,7 +154,7 @@ class Passes:
                 else:
                     lp = shares[k][result.position]
                     far = self.stages[stage].leaving(above.states[sources[lp]][None], result.decisions[None])
-                    self._cut_at(stage + 1, Visits.single(far[0], nodes[lp]), insists=True)
+                    self._explore(stage + 1, Visits.single(far[0], nodes[lp]))
                     if not nodes.any():
                         # Those that were solved had the node's old cuts, and perhaps no bound on its future.
                         batches.clear()
@@ -197,21 +198,35 @@ class Passes:
                 self._cut_at(stage, visits[stage - 1])
         return sum(cuts.size for cuts in self._cuts.values()) > before
 
-    def _cut_at(self, stage: int, above: Visits, insists: bool = False) -> None:
-        """Solves a stage after some visits to the one before, and gives that one the cuts. An LP whose own future has
-        no cut yet gives no bound; if it `insists`, that future gets one first."""
+    def _explore(self, stage: int, above: Visits) -> None:
+        """Gives some visits with far states their cuts. A later stage may pass such a state on, and then its own cuts
+        are as hopeful out there as theirs, so the states are first followed to the end."""
+        trail = {stage: above}
+        for later in range(stage, len(self.stages) - 1):
+            sources, outcomes = self.graph.outcomes_after(later, above.nodes)
+            if (batch := self.solve(later, above, sources, outcomes)) is None:
+                break
+            states, nodes = (
+                self.stages[later].leaving(above.states[sources], batch.decisions),
+                self._nodes(later, outcomes),
+            )
+            above = Visits(nodes, states, np.ones(len(nodes)))
+            if self.graph.is_linear:
+                distinct = _distinct(states)[0]
+                above = above.take(distinct[np.argsort(-np.abs(states[distinct]).sum(axis=1))[:_FAR_VISITS]])
+            trail[later + 1] = above
+        for later in reversed(trail):
+            self._cut_at(later, trail[later])
+        self._search.step()
+
+    def _cut_at(self, stage: int, above: Visits) -> None:
+        """Solves a stage after some visits to the one before, and gives that one the cuts."""
         sources, outcomes = self.graph.outcomes_after(stage, above.nodes)
         nodes = self._nodes(stage, outcomes)
-        while True:
-            lacking = [node for node in np.unique(nodes).tolist() if not self._is_bounded(stage, node)]
-            if (batch := self.solve(stage, above, sources, outcomes)) is None:
-                return
-            if not (insists and lacking):
-                break
-            firsts = np.array([np.argmax(nodes == node) for node in lacking])
-            states = self.stages[stage].leaving(above.states[sources[firsts]], batch.decisions[firsts])
-            self._cut_at(stage + 1, Visits(nodes[firsts], states, np.ones(len(firsts))), insists=True)
-            self._search.step()
+        # An LP whose own future has no cut yet gives no bound.
+        lacking = [node for node in np.unique(nodes).tolist() if not self._is_bounded(stage, node)]
+        if (batch := self.solve(stage, above, sources, outcomes)) is None:
+            return
         self.extremes[stage] = np.abs(batch.decisions).max(axis=0, keepdims=True)
         weights = self.graph.conditional[stage][outcomes]
         values = sum_by(sources, weights * batch.values, len(above.nodes))

@@ -22,6 +22,8 @@ from spdsl.solve.scaling import NARROW, Band, Units, sizes_of, tidied, unit_for,
 
 # For the objective's terms together: a future is then resolved to ten digits, and still far above its rounding.
 _TOTAL_COST = Band(2.0**10, 2.0**20)
+# In scaled units, some ten thousand times a typical quantity.
+_FAR = 2.0**22
 
 
 @dataclass
@@ -33,12 +35,15 @@ class Scaled:
     guide: Floats | None
     # The columns whose penalties have been lowered.
     is_lowered: Flags
+    # Whether it is only a relaxation of the problem, by those or by far limits that are left out.
+    is_relaxed: bool
     # Whether a big M is left in a stage after the first.
     has_big_m: bool
 
     @classmethod
     def of(cls, staged: StagedProgram, graph: PolicyGraph, guide: Floats | None, deterrent: float | None) -> Scaled:
-        """With a `deterrent`, penalties that the guide does not pay are lowered to that multiple of what it does."""
+        """With a `deterrent`, penalties that the guide does not pay are lowered to that multiple of what it does, and
+        far limits are left out."""
         core = Core.of(staged, graph)
         typical = core.typical()
         sizes, factors = sizes_of(typical, guide), np.ones(typical.width)
@@ -55,8 +60,16 @@ class Scaled:
         units = replace(units_of(typical, sizes, NARROW), objective=unit_for(total, _TOTAL_COST))
         ratios = big_m.ratios(typical, sizes.rows)[typical.starts[core.row_starts[1]] :]
         core = core.with_costs_times(factors).scaled(units)
-        start = None if guide is None else guide / units.columns
-        return cls(core, units, core.stages(), start, factors != 1, bool(ratios.max(initial=0) > big_m.BIG))
+        near = core if deterrent is None else core.without_far_limits(_FAR)
+        return cls(
+            core=near,
+            units=units,
+            stages=near.stages(),
+            guide=None if guide is None else guide / units.columns,
+            is_lowered=factors != 1,
+            is_relaxed=near is not core or bool((factors != 1).any()),
+            has_big_m=bool(ratios.max(initial=0) > big_m.BIG),
+        )
 
     def own(self, stage: int) -> slice:
         return slice(*self.core.column_starts[stage : stage + 2])

@@ -25,6 +25,10 @@ from spdsl.solve.verdict import Worth, better_of, judged_answer
 _MOST_REPEATS = 8
 # The gap is closed to this share of the objective's terms, where they cancel: little more than their rounding.
 _CANCELLED = 1e-15
+# Sizes go by no smaller a share of those terms than this, or far tangents would be too steep.
+_LEAST_RESOLVED = 1e-14
+# A new plan whose gap is below this share of the old one's needs a finer master.
+_FINER = 0.25
 # The master works to a few hundred-millionths of its sizes, so the squares together may be this many gaps in size.
 _GAPS_PER_SIZE = 2.0**16
 # Tangents nearer to the centre than this share of the size add nothing, and planes flatter than it spoil the master.
@@ -46,7 +50,9 @@ def solve_by_outer_approximation(matrix: Matrix, settings: Settings) -> Answer:
     master.support(relaxed)
     best, tried = Answer(Status.APPROXIMATE, bound=relaxed.bound), dict[bytes, int]()
     while True:
-        proposal = master.solve(best, quiet)
+        # The first choice comes from the linear rows alone, which settles whether there is any, and the scale.
+        proposal = master.solve(best, quiet) if tried or matrix.cones else _any_choice(matrix, quiet)
+        resolution = _allowed(matrix, best, Settings())
         if proposal.status is Status.INFEASIBLE and best.point is None:
             return proposal
         found, repeats = Answer(Status.APPROXIMATE), _MOST_REPEATS
@@ -61,7 +67,11 @@ def solve_by_outer_approximation(matrix: Matrix, settings: Settings) -> Answer:
             if repeats == 1:
                 candidate = Answer(Status.APPROXIMATE, point) if found.point is None else replace(found, bound=None)
                 best = better_of(matrix, best, judged_answer(matrix, candidate, settings))
-        best = better_of(matrix, best, Answer(Status.APPROXIMATE, bound=proposal.bound))
+        bound = proposal.bound
+        if bound is not None and _allowed(matrix, best, Settings()) < _FINER * resolution:
+            # The master was scaled for a far larger objective, and is only that accurate.
+            bound -= matrix.sign * resolution
+        best = better_of(matrix, best, Answer(Status.APPROXIMATE, bound=bound))
         settings.monitor.progress(best.objective, best.bound)
         interrupted = proposal.interrupted or found.interrupted
         is_stopped = interrupted or (proposal.status is Status.LIMIT and proposal.missing is None)
@@ -81,8 +91,15 @@ def _holding(matrix: Matrix, point: Floats, settings: Settings) -> Answer:
 def _is_closed(matrix: Matrix, best: Answer, settings: Settings) -> bool:
     if best.point is None or best.bound is None:
         return False
-    worth = Worth.of(matrix, best.point)
-    return matrix.sign * (worth.objective - best.bound) <= worth.allowed_gap(settings, _CANCELLED)
+    return matrix.sign * (matrix.objective(best.point) - best.bound) <= _allowed(matrix, best, settings)
+
+
+def _allowed(matrix: Matrix, best: Answer, settings: Settings) -> float:
+    return 0.0 if best.point is None else Worth.of(matrix, best.point).allowed_gap(settings, _CANCELLED)
+
+
+def _any_choice(matrix: Matrix, settings: Settings) -> Answer:
+    return replace(solve_integer(matrix.without_objective(), settings), bound=None)
 
 
 class _Master:
@@ -115,7 +132,7 @@ class _Master:
         for cone in matrix.cones:
             self._add_cone(master, cone)
         if squares := matrix.squares:
-            size = _GAPS_PER_SIZE * worth.allowed_gap(Settings(), _CANCELLED) / len(squares.weights)
+            size = _GAPS_PER_SIZE * worth.allowed_gap(Settings(), _LEAST_RESOLVED) / len(squares.weights)
             # With an objective of exactly 0 at the centre, the cheapest step away from it stands in.
             steps = squares.weights[squares.owners] * (squares.values * master.columns[0][squares.columns]) ** 2
             self._add_squares(master, centre, size or float(steps[steps > 0].min()))

@@ -32,7 +32,7 @@ class PlainForm:
         tolerance = settings.feasibility_tolerance
         bounded = replace(stated, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         fails_empty_row = (np.maximum(row_lower, -row_upper)[lengths == 0] > tolerance).any()
-        self._is_infeasible = bounded.is_plainly_infeasible(tolerance) or bool(fails_empty_row)
+        self._is_infeasible = bounded.is_plainly_infeasible() or bool(fails_empty_row)
         self.matrix = replace(
             stated,
             maximize=False,

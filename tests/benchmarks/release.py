@@ -1,0 +1,86 @@
+"""This checkout beside the release, on the work that the other benchmarks time. Both must reach the same optima."""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import ROOT, SHARED, agree, line, measure, publish, require_shared, smps_instances, verdict
+
+RELEASE = "ba21a3d"
+SLOWEST = 1.15
+# The two take turns, so that a slow spell of the machine falls on both.
+MOST_ROUNDS, PATIENCE = 5, 12
+BENCH, EXAMPLES, MODELS = SHARED / "bench", SHARED / "examples", ROOT / "models"
+SMPS = (
+    "stormG2_1000",
+    "pltexpA4_16",
+    "sslp_5_25_50",
+    "stocfor3",
+    "pltexpA4_6",
+    "fxm3_16",
+    "stormG2_125",
+    "sizes5",
+    "lands3",
+)
+
+
+def work():
+    return {
+        "Farmer listing": ["run", EXAMPLES / "farmer.sp"],
+        "Farmer, 10,000 scenarios": ["run", BENCH / "farmer_scaled.sp", "S=10000"],
+        "Farmer, 1,000,000 scenarios": ["run", BENCH / "farmer_scaled.sp", "S=1000000"],
+        "Aircond, 20x20x20": ["run", BENCH / "aircond_tree.sp", "DATA=aircond_20x20x20.dat"],
+        "Supply chain, T=5": ["run", EXAMPLES / "supply_chain.sp", "T=5"],
+        "Supply chain, T=13": ["run", EXAMPLES / "supply_chain.sp", "T=13"],
+        "Airlift": ["run", EXAMPLES / "airlift.sp", "DIR=./"],
+        "hydro_thermal.sp": ["run", MODELS / "hydro_thermal.sp"],
+        **{name: ["run", *smps_instances()[name]["files"]] for name in SMPS},
+        "Aircond with start-ups, by ph": ["run", MODELS / "aircond.sp", "STARTUP=300", "--method=ph"],
+        "Online knapsack, 3 paths": ["simulate", MODELS / "online_knapsack.sp", "--paths=3"],
+        "Building p-median, N=500": ["export", BENCH / "pmedian.mos", "N=500", "-o", "out.lp"],
+    }
+
+
+def timed(source, words, folder):
+    """The run, and the optima that it proved."""
+    path = Path(folder, "solves.json")
+    flags = ["--json", path] if words[0] == "run" else []
+    run = measure(["env", f"PYTHONPATH={source}", sys.executable, "-m", "spdsl", *words, *flags])
+    solves = json.loads(path.read_text())["solves"] if flags else []
+    return run, [solve["objective"] for solve in solves if solve["status"] == "optimal"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="run only the rows that start so")
+    parser.add_argument("--write", action="store_true", help="put the rows in docs/benchmarks.md")
+    arguments = parser.parse_intermixed_args()
+    require_shared()
+    rows, ratios = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "spdsl", "grammar"])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "spdsl"], check=True)
+        for name, words in work().items():
+            if arguments.names and not name.startswith(tuple(arguments.names)):
+                continue
+            runs = []
+            while len(runs) < MOST_ROUNDS and sum(old[0].seconds for old, _ in runs) < PATIENCE:
+                runs.append([timed(source, words, folder) for source in (folder, ROOT)])
+            (old, known), (new, found) = (min(side) for side in zip(*runs, strict=True))
+            is_same = len(found) >= len(known) and all(map(agree, known, found))
+            ratios.append(new.seconds / old.seconds)
+            result = verdict(ratios[-1] <= SLOWEST) if is_same else "**optima differ**"
+            rows.append([name, old, new, f"{ratios[-1]:.2f}", result])
+            print(line(rows[-1]), end="", file=sys.stderr)
+    if not arguments.names:
+        rows.append(["Geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}", ""])
+    publish("release", ["Work", "Release", "Now", "Ratio", f"At most {SLOWEST}"], rows, bool(arguments.names))
+
+
+if __name__ == "__main__":
+    main()
