@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from spdsl.numeric import Floats
+
+# From so many degrees of freedom, two terms of a series give Student's quantile to seven digits.
+_NEARLY_NORMAL = 1000
+
+
+def _student(freedom: int, level: float) -> float:
+    """Importing scipy.special takes longer than many a simulation."""
+    if freedom < _NEARLY_NORMAL:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(freedom, level))
+    z = NormalDist().inv_cdf(level)
+    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
 
 
 class Estimate(NamedTuple):
@@ -17,12 +31,10 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats | Sequence[float], confidence: float = 0.95, one_sided: bool = False) -> Estimate:
-        from scipy.special import stdtrit
-
         mean = float(np.mean(values))
         if len(values) < 2 or not math.isfinite(mean):
             return cls(mean, math.inf)
-        quantile = float(stdtrit(len(values) - 1, confidence if one_sided else (1 + confidence) / 2))
+        quantile = _student(len(values) - 1, confidence if one_sided else (1 + confidence) / 2)
         return cls(mean, quantile * float(np.std(values, ddof=1)) / math.sqrt(len(values)))
 
     def __str__(self) -> str:

@@ -15,6 +15,10 @@ INFINITE_BOUND = 1e20
 # The relative error of a sum of many doubles, with some room to spare.
 ROUNDING = 1e-13
 _NEARLY_WHOLE = 1e-9
+# A table of so many cells stays in the processor's cache, where several passes over it cost little more than one.
+_CACHED_CELLS = 50_000
+# Up to so many columns times runs, a product with a matrix of ones is the quickest way to add them up.
+_FEW_RUNS = 2000
 
 
 def with_infinities(bounds: Floats) -> Floats:
@@ -71,7 +75,16 @@ def min_by(groups: Ints, values: Floats, count: int) -> Floats:
 
 def run_sums(table: Floats, starts: Ints) -> Floats:
     """In each row of a table, the totals of consecutive runs of its columns."""
+    if len(table) > len(starts) and table.shape[1] * len(starts) <= _FEW_RUNS:
+        ones: Floats = np.equal.outer(owners_of(starts), np.arange(len(starts) - 1)).astype(float)
+        return table @ ones
     totals, is_filled = np.zeros((len(table), len(starts) - 1)), starts[1:] > starts[:-1]
     if is_filled.any():
         totals[:, is_filled] = np.add.reduceat(table, starts[:-1][is_filled], axis=1)
     return totals
+
+
+def slices_of(rows: int, width: int) -> list[slice]:
+    """The rows of a table, a few at a time."""
+    step = max(_CACHED_CELLS // max(width, 1), 1)
+    return [slice(first, first + step) for first in range(0, rows, step)]

@@ -33,6 +33,8 @@ def check_console(text):
         assert program == "spdsl"
         typed = "".join(f"{entry}\n" for entry in re.findall(r"^(?:sp>|\.\.>) (.*)$", expected, re.MULTILINE))
         expected = re.sub(r"^(sp>|\.\.>) .*$", "", expected, flags=re.MULTILINE)
+        # What a diagnosis finds must not depend on the speed of the machine.
+        words += ["--diagnosis-time=600"] if words[:1] == ["run"] else []
         printed = subprocess.run(
             [*COMMAND, *words], input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         ).stdout

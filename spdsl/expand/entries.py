@@ -84,10 +84,14 @@ class Entries:
 
     def by_node(self, evaluator: Evaluator, stage: int) -> Floats:
         """All entries: a row per node of the stage. The result must not be written to."""
-        shape = (evaluator.tree.node_counts[stage], len(self))
+        return self.filled(self.varying_by_node(evaluator, stage))
+
+    def filled(self, varying: Floats) -> Floats:
+        """All entries, with a row for each row of the random ones. The result must not be written to."""
+        shape = (len(varying), len(self))
         if not self.expressions:
             return np.broadcast_to(self.constant, shape)
         values = np.empty(shape)
         values[:] = self.constant
-        values[:, self.varying] = self.varying_by_node(evaluator, stage)
+        values[:, self.varying] = varying
         return values

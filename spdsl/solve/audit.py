@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from spdsl.expand.blocks import SENSES, Block, Expectation, row_bounds
 from spdsl.expand.extensive import mean
 from spdsl.ir.linear import Relation
-from spdsl.numeric import Flags, Floats, Ints
+from spdsl.numeric import Flags, Floats, Ints, slices_of
 from spdsl.solve.feasibility import Misses, are_broken, are_outside, is_in_cone, misses
 from spdsl.solve.solution import Solution
 
-# Rows are taken a few at a time, so that no table of nodes by entries has many more cells than this.
+# Terms are taken a few at a time, so that no table of nodes by terms has many more cells than this.
 _CELLS = 500_000
 
 
@@ -29,8 +28,9 @@ def _faults(solution: Solution) -> Iterator[str]:
     staged, label = solution.staged, solution.staged.program.variables.label
     for stage, (block, table) in enumerate(zip(staged.blocks, solution.decisions, strict=True)):
         lower, upper = (bounds.by_node(solution.evaluator, stage) for bounds in (block.lower, block.upper))
-        for position in np.flatnonzero(are_outside(table, lower, upper).any(axis=0)):
-            yield f"the bounds of {label(int(block.variables[position]))}"
+        for nodes in slices_of(*table.shape):
+            if (is_outside := are_outside(table[nodes], lower[nodes], upper[nodes])).any():
+                yield f"the bounds of {label(int(block.variables[is_outside.any(axis=0).argmax()]))}"
         for position in np.flatnonzero(_of_wrong_kind(block, table, int(staged.column_starts[stage]))):
             yield f"the kind of {label(int(block.variables[position]))}"
         for ordered in block.ordered_sets:
@@ -46,7 +46,8 @@ def _faults(solution: Solution) -> Iterator[str]:
 
 
 def _of_wrong_kind(block: Block, table: Floats, first: int) -> Flags:
-    is_wrong: Flags = block.integer & (table != np.round(table)).any(axis=0)
+    is_wrong, whole = block.integer.copy(), table[:, block.integer]
+    is_wrong[block.integer] = (whole != np.round(whole)).any(axis=0)
     for disjunction in block.disjunctions:
         values = table[:, disjunction.columns - first]
         is_below = are_outside(values, disjunction.thresholds, np.full(1, np.inf))
@@ -59,7 +60,7 @@ def _broken_rows(solution: Solution) -> Iterator[str]:
     """Each row counts at its worst node."""
     staged = solution.staged
     is_whole = np.concatenate([block.integer for block in staged.blocks])
-    parts = [part for stage in range(len(staged.blocks)) for part in _local_misses(solution, stage, is_whole)]
+    parts = [_local_misses(solution, stage, is_whole) for stage in range(len(staged.blocks))]
     parts += [_global_misses(solution, row, is_whole) for row in staged.global_rows]
     if not any((found.excess > 0).any() for found, _ in parts):
         return
@@ -77,29 +78,30 @@ def _broken_rows(solution: Solution) -> Iterator[str]:
     yield from (str(staged.global_rows[position].row) for position in np.flatnonzero(averaged).tolist())
 
 
-def _local_misses(solution: Solution, stage: int, is_whole: Flags) -> Iterator[tuple[Misses, Floats]]:
-    """For a few rows at a time: their worst misses, and the largest size of each of their coefficients."""
-    staged, evaluator = solution.staged, solution.evaluator
-    block, step = staged.blocks[stage], max(_CELLS // solution.tree.node_counts[stage], 1)
-    flags = {staged.row_places[row]: flag for row, flag in staged.switches.items()}
-    cuts = np.flatnonzero(np.diff((block.starts[:-1] + np.arange(block.height)) // step, prepend=-1))
-    for first, last in pairwise([*cuts.tolist(), block.height]):
-        rows, entries = np.arange(first, last), np.arange(block.starts[first], block.starts[last])
-        coefficients, columns = block.coefficients.take(entries).by_node(evaluator, stage), block.columns[entries]
-        sides = row_bounds(block.senses[rows], block.rhs.take(rows).by_node(evaluator, stage))
-        starts, values = block.starts[first : last + 1] - block.starts[first], solution.core_values(columns, stage)
-        found = misses(starts, coefficients, values, is_whole[columns], *sides)
-        for (own, row), flag in flags.items():
-            if own == stage and first <= row < last:
-                decided, is_waived = solution.of_variable(flag)
-                found.excess[solution.tree.lift(is_waived, decided, stage) == 1, row - first] = 0
-        yield Misses(found.excess.max(axis=0), found.sizes.max(axis=0)), np.abs(coefficients).max(axis=0)
+def _local_misses(solution: Solution, stage: int, is_whole: Flags) -> tuple[Misses, Floats]:
+    """The worst misses of a stage's rows, and the largest size of each of their coefficients."""
+    staged, block = solution.staged, solution.staged.blocks[stage]
+    varying, sides = (part.varying_by_node(solution.evaluator, stage) for part in (block.coefficients, block.rhs))
+    waived = {}
+    for row, flag in staged.switches.items():
+        if (place := staged.row_places[row])[0] == stage:
+            decided, values = solution.of_variable(flag)
+            waived[place[1]] = solution.tree.lift(values, decided, stage) == 1
+    worst = Misses(np.full(block.height, -np.inf), np.zeros(block.height))
+    for nodes in slices_of(len(sides), len(block.columns) + block.height):
+        coefficients, limits = block.coefficients.filled(varying[nodes]), block.rhs.filled(sides[nodes])
+        values = solution.core_values(block.columns, stage, nodes)
+        found = misses(block.starts, coefficients, values, is_whole[block.columns], *row_bounds(block.senses, limits))
+        for position, is_waived in waived.items():
+            found.excess[is_waived[nodes], position] = 0
+        worst = Misses(*(np.maximum(known, new.max(axis=0)) for known, new in zip(worst, found, strict=True)))
+    return worst, np.abs(block.coefficients.filled(np.abs(varying).max(axis=0, keepdims=True))[0])
 
 
 def _weighted(solution: Solution, expectation: Expectation) -> Iterator[tuple[int, Ints, Floats, Floats]]:
     """Some of its terms at a time: their stage, their positions, and by node their weights and values."""
     stages = solution.staged.column_stages[expectation.columns]
-    for stage in np.unique(stages).tolist():
+    for stage in np.flatnonzero(np.bincount(stages)).tolist():
         own = np.flatnonzero(stages == stage)
         for chosen in np.array_split(own, min(1 + len(own) * solution.tree.node_counts[stage] // _CELLS, len(own))):
             weights = expectation.coefficients.take(chosen).weighted(solution.evaluator, stage)
@@ -131,7 +133,7 @@ def objective_terms(solution: Solution) -> tuple[float, float, float]:
         varying, size = varying + float(terms[:, ~held].sum()), size + float(np.abs(terms[:, ~held]).sum())
     if products := staged.quadratic:
         stages = staged.column_stages[products.pairs].max(axis=1)
-        for stage in np.unique(stages).tolist():
+        for stage in np.flatnonzero(np.bincount(stages)).tolist():
             weights = products.coefficients.take(stages == stage).weighted(solution.evaluator, stage)
             first, second = (solution.core_values(columns, stage) for columns in products.pairs[stages == stage].T)
             # The products of a large square cancel, so they get all the digits that there are.

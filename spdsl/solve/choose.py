@@ -23,7 +23,7 @@ _CHEAP_TO_CONFIRM = 500_000
 # In cells of the second stage, whose stored bases then solve most scenarios.
 _SMALL_RECOURSE = 2_000
 _FEW_INTEGER_STATES = 12
-_PROBED_NODES = 10
+_PROBED_NODES = 1
 # The least scenarios for which decomposition pays: with integer recourse, in two stages, and in more.
 _INTEGER_SCENARIOS, _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 100, 500
 
@@ -63,7 +63,7 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
 
 def _probed(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution | None:
     """Benders rules general integers out one plan at a time, and nothing in a problem's shape tells how many that will
-    be. The first few nodes of the extensive form cost less than a few plans, and often settle it."""
+    be. The root of the extensive form's search costs less than a few plans, and often settles it."""
     from spdsl.solve.policy.stages import states_of
 
     first, state = staged.blocks[0], states_of(staged)[0]

@@ -18,7 +18,7 @@ from spdsl.solve.backends import HIGHS
 from spdsl.solve.certificates import least_violation, ray_of, widened
 from spdsl.solve.claims import claim_for, tidy_plan
 from spdsl.solve.optimality import Proof, proof_of
-from spdsl.solve.rewrites.costs import with_lower_penalties, without_fixed
+from spdsl.solve.rewrites.costs import DETERRENT, with_lower_penalties, without_fixed
 from spdsl.solve.scaling import (
     LOOSE,
     NARROW,
@@ -39,22 +39,24 @@ class _Attempt(NamedTuple):
     # With no band, the entries are balanced whatever the values.
     band: Band | None
     is_repair: bool = True
-    lowers_penalties: bool = False
+    # What unpaid penalties are lowered to.
+    deterrent: float | None = None
     # On HiGHS, from nothing and without presolve.
     afresh_by: str | None = None
 
 
 _LINEAR = (
     _Attempt(LOOSE, is_repair=False),
-    _Attempt(NARROW, lowers_penalties=True),
+    _Attempt(NARROW, deterrent=DETERRENT),
     _Attempt(NARROW, afresh_by="dual"),
     _Attempt(None, afresh_by="primal"),
     _Attempt(NARROW, afresh_by="barrier"),
 )
 _CURVED = (
     _Attempt(UNIFORM, is_repair=False),
-    _Attempt(UNIFORM, lowers_penalties=True),
-    _Attempt(UNIFORM, lowers_penalties=True),
+    # An interior point's accuracy goes by the largest cost, paid or not.
+    _Attempt(UNIFORM, deterrent=16.0),
+    _Attempt(UNIFORM, deterrent=DETERRENT),
     _Attempt(UNIFORM),
     _Attempt(NARROW),
     _Attempt(None),
@@ -77,6 +79,8 @@ def solve_continuous(matrix: Matrix, settings: Settings, is_solvable: bool = Fal
             answer = judged_answer(matrix, answer, settings)
             if answer.status is Status.OPTIMAL and (is_settled or attempt.is_repair):
                 return answer
+            if answer.status is not Status.OPTIMAL:
+                answer = replace(answer, row_duals=None, column_duals=None)
             best = better_of(matrix, best, answer)
         if claim.status is Status.LIMIT:
             return judged_answer(matrix, replace(best, status=Status.LIMIT, interrupted=claim.interrupted), settings)
@@ -116,8 +120,8 @@ def _restated(matrix: Matrix, attempt: _Attempt, plan: Floats | None) -> tuple[M
     if attempt.band is None:
         return matrix, equilibrated(matrix)
     sizes = sizes_of(matrix, plan)
-    if attempt.lowers_penalties and plan is not None:
-        matrix = with_lower_penalties(matrix, sizes.columns, plan)
+    if attempt.deterrent and plan is not None:
+        matrix = with_lower_penalties(matrix, sizes.columns, plan, attempt.deterrent)
     return matrix, units_of(matrix, sizes, attempt.band, plan)
 
 

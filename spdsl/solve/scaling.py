@@ -109,9 +109,9 @@ class Units:
 
 def tidied(values: Floats, lower: Floats, upper: Floats, integer: Flags, noise: Floats | float) -> Floats:
     """Within the bounds, whole where they must be, and exactly at a bound or 0 where only noise is between."""
-    for mark in (np.zeros(1), lower, upper):
-        values = np.where(np.abs(values - mark) <= noise, mark, values)
-    values = snapped(np.clip(values, lower, upper))
+    values = np.where(np.abs(values) <= noise, 0.0, values)
+    values = np.where(values <= lower + noise, lower, values)
+    values = snapped(np.where(values >= upper - noise, upper, values) if np.isfinite(upper).any() else values)
     return np.where(integer, np.round(values) + 0.0, values) if integer.any() else values
 
 

@@ -146,15 +146,18 @@ class Solution:
     def _values(self, value: Coefficient, linear: Linear) -> Floats:
         return self.evaluator.at(value, self.staged.stage_of(value), linear.span)
 
-    def core_values(self, columns: Ints, stage: int) -> Floats:
-        """The decisions for some core columns, as each node of a stage sees them."""
+    def core_values(self, columns: Ints, stage: int, nodes: slice = slice(None)) -> Floats:
+        """The decisions for some core columns, as the nodes of a stage see them."""
         assert self.decisions is not None
-        values = np.empty((self.tree.node_counts[stage], len(columns)))
-        stages = self.staged.column_stages[columns]
-        for earlier in np.unique(stages).tolist():
-            own = self.decisions[earlier][:, columns[stages == earlier] - self.staged.column_starts[earlier]]
-            values[:, stages == earlier] = self.tree.lift(own, earlier, stage)
-        return values
+        stages, count = self.staged.column_stages[columns], len(range(self.tree.node_counts[stage])[nodes])
+        values = np.empty((len(columns), count))
+        for earlier in np.flatnonzero(np.bincount(stages)).tolist():
+            table, own = self.decisions[earlier], columns[stages == earlier] - self.staged.column_starts[earlier]
+            if earlier == stage or len(table) == 1:
+                values[stages == earlier] = (table[nodes] if earlier == stage else table).T[own]
+            else:
+                values[stages == earlier] = table.T[own[:, None], self.tree.ancestors(stage, earlier)[nodes]]
+        return values.T
 
     def slacks(self, stage: int) -> Floats:
         """Right-hand side minus activity: a table of nodes by the block's rows."""

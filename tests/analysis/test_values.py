@@ -24,22 +24,79 @@ def test_the_farmer_has_the_published_values():
     assert "Expected profit" not in done.stdout
 
 
-@settings(max_examples=30)
-@given(st.integers(0, 10**6))
-def test_any_number_of_stages_agrees_with_a_naive_expansion(seed):
-    program = random_program(seed)
-    status, rp = program.optimum()
-    if status != "optimal":
-        return
+def test_any_number_of_stages_agrees_with_a_naive_expansion():
+    compared = []
+
+    @settings(max_examples=30)
+    @given(st.integers(0, 10**6))
+    def holds(seed):
+        program = random_program(seed)
+        status, rp = program.optimum()
+        compared.append(status == "optimal" and agrees(program, rp))
+
+    holds()
+    assert sum(compared) >= 15
+
+
+def agrees(program, rp):
+    """Tells whether VSS could be compared as well."""
     analysis = run(program.text() + program.solve_text()).workspace.analyze()
     sign = -1 if program.maximize else 1
     ws = sum(s.probability * program.optimum([Scenario(s.nodes, s.values, 1.0)])[1] for s in program.scenarios)
     assert [analysis["rp"], analysis["ws"], analysis["evpi"]] == pytest.approx([rp, ws, sign * (rp - ws)], abs=1e-5)
-    if analysis["eev"] is not None:
-        for decision in analysis.decisions:
-            program.bounds[decision.label.key[0] - 1] = (decision.ev, decision.ev)
-        eev = program.optimum()[1]
-        assert analysis["vss"] == (float("inf") if eev is None else pytest.approx(sign * (eev - rp), abs=1e-5))
+    if analysis["eev"] is None or analysis.stage > 1:
+        return False
+    for decision in analysis.decisions:
+        program.bounds[decision.label.key[0] - 1] = (decision.ev, decision.ev)
+    eev = program.optimum()[1]
+    assert analysis["vss"] == (float("inf") if eev is None else pytest.approx(sign * (eev - rp), abs=1e-5))
+    return True
+
+
+STORE = """uses "mmsp"
+parameters T = 2; K = 0.0 end-parameters
+declarations
+  d: array(1..T) of sprand
+  buy, rush, stock: array(0..T) of spvar
+  levels, chances: array(1..2) of real
+end-declarations
+setparam("xsp_implicit_stage", true); spsetstages(0..T)
+levels :: [2, 12]; chances :: [0.6, 0.4]
+forall(t in 1..T) spsetdist(d(t), levels, chances)
+spgenexhtree
+Opening := stock(0) = 1; Meet(1) := stock(0) + rush(1) >= d(1)
+forall(t in 2..T) Meet(t) := buy(t-1) + rush(t) >= d(t)
+Cost := K + sum(t in 0..T) (buy(t) + 4*rush(t))
+"""
+
+
+@pytest.mark.parametrize("method", ["extensive", "benders", "sddp"])
+@pytest.mark.parametrize("tree", ["", "spsetprobcondatnode(2, 1, 0.6); spgentree"], ids=["laws", "nodes"])
+def test_the_first_stage_with_a_real_decision_is_held(tree, method):
+    """Buying 12 costs 12. Buying the mean, 6, costs 6 + 4 * 0.4 * 6."""
+    analysis = run(f"{STORE}{tree}\nminimize(Cost)", method=method).workspace.analyze()
+    assert [analysis[key] for key in ("rp", "eev", "vss")] == pytest.approx([20 + 12, 20 + 15.6, 3.6])
+    plans = {str(decision.label): (decision.rp, decision.ev) for decision in analysis.decisions}
+    assert (analysis.stage, plans["buy(1)"]) == (2, pytest.approx((12, 6)))
+
+
+def test_the_plan_for_the_mean_uses_what_has_been_seen():
+    """The second demand repeats the first, so that plan is the best."""
+    repeated = "".join(f"spsetrandatnode(d(2), {node}, {value})\n" for node, value in enumerate([2, 2, 12, 12], 1))
+    assert run(f"{STORE}{repeated}spgentree; minimize(Cost)").workspace.analyze()["vss"] == 0
+
+
+@pytest.mark.parametrize("constant", [0.0, 1e10])
+def test_foresight_is_sampled_where_the_tree_is_too_large(constant):
+    found = run(STORE + "minimize(Cost)", {"T": 26, "K": constant}).workspace.analyze().figures
+    assert found["ws"].low - constant < 20 + 25 * 6 < found["ws"].high - constant < 1.02 * 170
+    assert "sampled paths" in found["ws"].meaning
+    assert [found[key].value for key in ("evpi", "vss")] == pytest.approx([25 * 6, 3.6], rel=0.01)
+
+
+def test_a_constant_changes_no_difference():
+    text = SHOP + "order is_integer; maximize(Profit + 1e10)"
+    assert [figures(text)[key].text for key in ("vss", "evpi")] == ["0.5", "13"]
 
 
 def test_an_infeasible_plan_is_infinite():

@@ -41,7 +41,7 @@ def work():
         **{name: ["run", *smps_instances()[name]["files"]] for name in SMPS},
         "Aircond with start-ups, by ph": ["run", MODELS / "aircond.sp", "STARTUP=300", "--method=ph"],
         "Online knapsack, 3 paths": ["simulate", MODELS / "online_knapsack.sp", "--paths=3"],
-        "Building p-median, N=500": ["export", BENCH / "pmedian.mos", "N=500", "-o", "out.lp"],
+        "Building p-median, N=500": ["run", BENCH / "pmedian.mos", "N=500"],
     }
 
 

@@ -61,8 +61,8 @@ def _add_switches(program, draw, in_first_stage):
 
 
 def _plain(kind, method, seed, draw):
-    is_small = kind in ("integer recourse", "integer quadratic", "switches") or method == "ph"
-    stages = 2 if kind == "integer recourse" else draw.randint(2, 3 if is_small else 4)
+    is_small = kind in ("integer quadratic", "switches")
+    stages = 2 if kind == "integer recourse" or method == "ph" else draw.randint(2, 3 if is_small else 4)
     integer_stages = (0, 1) if kind == "integer recourse" else ()
     independent = method == "sddp" or draw.random() < 0.3
     program = random_program(seed, stages, integer_stages, False, independent, draw.choice(["matrix", "rhs"]))

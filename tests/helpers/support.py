@@ -54,7 +54,8 @@ class Ran(Monitor):
 
 def run(model, parameters=None, **options):
     """Runs a model given as a path, or as text."""
-    ran = Ran()
+    # What a diagnosis finds must not depend on the speed of the machine.
+    ran, options = Ran(), {"diagnosis_time": 600} | options
     with Workspace(Options(**options), ran, ran.pieces.append) as ran.workspace:
         workspace = ran.workspace
         is_file = isinstance(model, Path)

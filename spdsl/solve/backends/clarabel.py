@@ -20,14 +20,17 @@ from spdsl.solve.settings import Answer, Settings, Status
 
 _STATUSES = {
     "Solved": Status.OPTIMAL,
+    # The check will tell whether it is near enough.
+    "AlmostSolved": Status.OPTIMAL,
     "PrimalInfeasible": Status.INFEASIBLE,
     "DualInfeasible": Status.UNBOUNDED,
     "MaxTime": Status.LIMIT,
     "CallbackTerminated": Status.LIMIT,
 }
-# The first is for accuracy. Where it cannot be reached, looser ones are tried.
-_TOLERANCES = (1e-12, 1e-10, 1e-8)
-_MOST_ITERATIONS = 500
+# The first is for accuracy, as the usual regularization drowns the terms of unlikely nodes. The second is for safety.
+_TOLERANCES_AND_REGULARIZATIONS = ((1e-12, 1e-13), (1e-12, 1e-8), (1e-8, 1e-8))
+_ALMOST = 100
+_MOST_ITERATIONS = 200
 # Limits this far beyond the scaled sizes only slow the method down. They are left out unless they prove to matter.
 _FAR = 1e5
 _MOST_POLISHES = 12
@@ -117,10 +120,12 @@ def _run(problem: _Problem, lower: Floats, upper: Floats, settings: Settings, wa
         + [clarabel.SecondOrderConeT(len(cone)) for cone in problem.cones],
     )
     answers: list[Any] = []
-    for tolerance in _TOLERANCES:
+    for attempt, (tolerance, regularization) in enumerate(_TOLERANCES_AND_REGULARIZATIONS):
         options = clarabel.DefaultSettings()
         options.verbose, options.time_limit, options.max_iter = settings.verbose, settings.time_left, _MOST_ITERATIONS
         options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tolerance
+        options.reduced_tol_gap_abs = options.reduced_tol_gap_rel = options.reduced_tol_feas = _ALMOST * tolerance
+        options.static_regularization_constant = regularization
         solver = clarabel.DefaultSolver(*data, options)
         solver.print_to_buffer()
         solver.set_termination_callback(lambda _: waiting.interrupted)
@@ -128,7 +133,8 @@ def _run(problem: _Problem, lower: Floats, upper: Floats, settings: Settings, wa
             return _Iterate(Status.LIMIT, np.zeros(len(problem.cost)), np.zeros(len(lower)))
         if settings.verbose:
             settings.monitor.log(solver.get_print_buffer())
-        if str(answers[-1].status) in _STATUSES:
+        status = _STATUSES.get(str(answers[-1].status), Status.APPROXIMATE)
+        if status in (Status.OPTIMAL, Status.LIMIT) or (attempt and status is not Status.APPROXIMATE):
             break
     duals, parts = (
         np.zeros(len(lower)),
@@ -136,7 +142,7 @@ def _run(problem: _Problem, lower: Floats, upper: Floats, settings: Settings, wa
     )
     for side, part, direction in zip((equal, below, above), parts, (-1, -1, 1), strict=False):
         duals[side] += direction * part
-    return _Iterate(_STATUSES.get(str(answers[-1].status), Status.APPROXIMATE), np.array(answers[-1].x), duals)
+    return _Iterate(status, np.array(answers[-1].x), duals)
 
 
 def _polished(problem: _Problem, found: _Iterate, settings: Settings, waiting: Interruptible) -> _Iterate | None:

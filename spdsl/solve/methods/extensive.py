@@ -12,6 +12,7 @@ from spdsl.errors import plural
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import Expansion, expand
 from spdsl.expand.layout import Layout, Size, extensive_size, require_room
+from spdsl.solve.backends import HIGHS
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Answer, Settings
@@ -21,7 +22,7 @@ from spdsl.solve.verdict import judged
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
 
-# With this many branches from the root, the simplex method's time grows faster than interior point's.
+# With this many branches from the root, the simplex method's time grows faster than that of HiGHS's interior point.
 _WIDE_TREE = 2000
 
 
@@ -86,7 +87,8 @@ def _proposal(
     matrix = replace(with_plain_integers(expansion, settings), cones=cones)
     settings.monitor.activity(f"solving {plural(size.rows, 'row')} by {plural(size.columns, 'column')}")
     started, counts = perf_counter(), tree.node_counts
-    if settings.algorithm is None and not foresight and max(counts[1:2], default=0) >= _WIDE_TREE:
+    is_wide = not foresight and max(counts[1:2], default=0) >= _WIDE_TREE
+    if is_wide and settings.algorithm is None and settings.solver.lower() == HIGHS:
         settings = replace(settings, algorithm="barrier")
     answer = with_care_for_the_unlikely(expansion, matrix, solve_matrix(matrix, settings), settings)
     solution = Solution(

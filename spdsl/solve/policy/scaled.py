@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spdsl.expand.blocks import StagedProgram
-from spdsl.numeric import Flags, Floats
+from spdsl.numeric import Flags, Floats, slices_of
 from spdsl.solve.interfaces import PolicyGraph
 from spdsl.solve.policy.core import Core
 from spdsl.solve.policy.cuts import Cuts
@@ -87,7 +87,9 @@ class Scaled:
         for stage, table in enumerate(tables):
             own, units = self.own(stage), self.units.columns[self.own(stage)]
             bounds = matrix.lower[own] * units, matrix.upper[own] * units
-            restored.append(tidied(table * units, *bounds, matrix.integer[own], noise * units))
+            restored.append(np.empty(table.shape))
+            for nodes in slices_of(*table.shape):
+                restored[-1][nodes] = tidied(table[nodes] * units, *bounds, matrix.integer[own], noise * units)
         return restored
 
     def pays_a_penalty(self, tables: dict[int, Floats], noise: float) -> bool:

@@ -69,7 +69,9 @@ class Search:
     @property
     def final_bound(self) -> float:
         """Near 0 no relative gap can be closed, and there the solver's resolution has to do."""
-        return self.best if max(self.size, abs(self.best - self.bound)) <= _RESOLUTION else self.bound
+        if max(self.size, abs(self.best - self.bound)) > _RESOLUTION:
+            return self.bound
+        return self.fixed if abs(self.best - self.fixed) <= _RESOLUTION else self.best
 
     def improve(self, value: float, decisions: list[Floats]) -> None:
         if value < self.best:

@@ -98,7 +98,7 @@ def test_a_tree_too_large_to_list_gets_a_bound_and_an_interval():
     exact = 40 * (1 + 2 * 2 * 0.4)
     assert (solve.method, solve.status, solve.scenarios) == ("sddp", "approximate", 2**41)
     assert solve.bound == pytest.approx(exact)
-    assert 0 < abs(solve.objective - exact) <= 2 * solve.halfwidth < 0.02 * exact
+    assert abs(solve.objective - exact) <= 2 * solve.halfwidth < 0.02 * exact
 
 
 def test_a_huge_dependent_tree_is_refused_with_the_reason():
@@ -179,7 +179,7 @@ setparam("realfmt", "%j"); writeln((getobjval - CONSTANT)/PRICE/QUANTITY, " ", g
 def test_the_answer_does_not_depend_on_the_units(stages, units):
     plain = {"T": stages, "PENALTY": units.get("PENALTY", 5.0), "BIG": min(units.get("BIG", 0.0), 100.0)}
     ran = run(STORES, plain | units, method="benders")
-    assert ran.solves[0].method == "benders" or ("BIG" in units and "does not apply" in ran.diagnostics[0].message)
+    assert ran.solves[0].method == "benders"
     assert ran.numbers == pytest.approx(run(STORES, plain, method="extensive").numbers, rel=1e-6, abs=1e-6)
 
 

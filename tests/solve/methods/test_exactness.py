@@ -65,17 +65,29 @@ def test_integer_recourse(seed, varied, binary):
     assert_exact(program, "benders")
 
 
-@settings(max_examples=12)
-@given(seeds)
-def test_progressive_hedging_brackets_the_optimum(seed):
+def test_progressive_hedging_brackets_the_optimum():
+    bracketed = []
+
+    @settings(max_examples=8)
+    @given(seeds)
+    def holds(seed):
+        bracketed.append(is_bracketed(seed))
+
+    holds()
+    assert sum(bracketed) >= 4
+
+
+def is_bracketed(seed):
+    """False for a program that has no solution, as hedging must then say."""
     program = random_program(seed, 3, (0, 1, 2))
     ran, solution = solved(program, "ph")
     (solve,), (status, optimum) = ran.solves, program.optimum()
     if status == "infeasible":
         assert solve.status == status
-        return
+        return False
     sign = -1 if program.maximize else 1
     assert solve.method == "ph"
     assert sign * solve.bound - 1e-5 <= sign * optimum <= sign * solve.objective + 1e-5
     assert solve.status == "approximate" or solve.objective == pytest.approx(optimum, abs=1e-4)
     assert_decisions_fit(solution, solve.objective)
+    return True

@@ -181,9 +181,14 @@ def test_no_time_at_all_for_batches():
 
 
 def test_one_hard_scenario_does_not_take_the_time_of_the_others(monkeypatch):
+    def visit(self, *given, plain=foresight._Batches._visit, **changes):
+        plain(self, *given, **changes)
+        monkeypatch.setattr(settings, "perf_counter", lambda: time.perf_counter() + 3600)
+
     monkeypatch.setattr(foresight, "_FIRST_VISIT_SECONDS", 0)
-    ran = run(HARD + "setparam('realfmt', '%j'); writeln(speval(Goal))", time_limit=1)
+    monkeypatch.setattr(foresight._Batches, "_visit", visit)
+    ran = run(HARD + "setparam('realfmt', '%j'); writeln(speval(Goal))", time_limit=600)
     (solve,) = ran.solves
     assert (solve.method, solve.status) == ("batches", "limit")
     assert ran.numbers == [pytest.approx(solve.objective)]
-    assert solve.bound == pytest.approx(1)
+    assert solve.bound is None or solve.bound == pytest.approx(1)

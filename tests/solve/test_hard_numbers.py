@@ -1,0 +1,238 @@
+"""Ordinary models with numbers that solvers find hard. Each optimum is derived by hand or by enumeration."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from helpers.solvers import SOLVERS
+from helpers.support import SHARED, needs_shared, run
+from helpers.texts import SHOP
+
+EXACTLY = 'setparam("realfmt", "%j"); setparam("zerotol", 0)\n'
+PLAIN = "declarations x, y, z: mpvar end-declarations\n" + EXACTLY
+budgets = pytest.mark.parametrize("budget", [1e-5, 1.0, 3e7, 1e10])
+
+
+def solved(text, **options):
+    ran = run(text, **options)
+    assert {solve.status for solve in ran.solves} == {"optimal"}
+    return ran
+
+
+@budgets
+def test_a_portfolio_and_its_dual(budget):
+    """Each share is in inverse proportion to its variance."""
+    ran = solved(
+        f"{PLAIN}All := x + y + z = {budget}\nminimize(x^2 + 2*y^2 + 4*z^2); writeln(getsol(x), ' ', getdual(All))"
+    )
+    assert ran.objectives == [pytest.approx(4 / 7 * budget**2)]
+    assert ran.numbers == pytest.approx([4 / 7 * budget, 8 / 7 * budget])
+
+
+@budgets
+def test_a_portfolio_of_few_assets(budget):
+    variances, fees = [3, 1, 4, 1.5, 9], [0.1, 0.6, 0.02, 0.2, 0.01]
+    text = f"""declarations x, on: array(1..5) of mpvar; v, f: array(1..5) of real end-declarations
+    v :: {variances}; f :: {fees}; B := {budget}
+    forall(i in 1..5) do on(i) is_binary; x(i) <= 1e6*B*on(i); end-do
+    sum(i in 1..5) x(i) = B; sum(i in 1..5) on(i) <= 3
+    minimize(sum(i in 1..5) (v(i)*x(i)^2 + B^2*f(i)*on(i)))"""
+    choices = [choice for count in (1, 2, 3) for choice in itertools.combinations(range(5), count)]
+    best = min(1 / sum(1 / variances[i] for i in choice) + sum(fees[i] for i in choice) for choice in choices)
+    assert solved(text).objectives == [pytest.approx(best * budget**2)]
+
+
+def test_an_integer_quadratic_whose_relaxation_reaches_zero():
+    ran = solved(f"{PLAIN}x is_integer; y is_integer; x + y >= 1; x <= 3; y <= 3\nminimize((7*x - 5*y)^2)")
+    assert ran.objectives == [pytest.approx(1)]
+
+
+def test_a_far_target_is_met_to_the_unit():
+    ran = solved(f"{PLAIN}x is_integer; x + y <= 3e6\nminimize((x - 1000000.3)^2); writeln(getsol(x))")
+    assert ran.numbers == [1_000_000]
+
+
+def test_a_small_curvature_beside_a_large_one():
+    """With x = y the objective is 2e-4 x^2 - 2x."""
+    ran = solved(f"{PLAIN}x <= 1e8\nminimize(1e5*(x - y)^2 + 1e-4*(x^2 + y^2) - x - y); writeln(getsol(x))")
+    assert [*ran.objectives, *ran.numbers] == pytest.approx([-5000, 5000], rel=1e-5)
+
+
+@budgets
+@pytest.mark.parametrize("lots", [False, True])
+def test_an_ellipsoid(budget, lots):
+    """Equal shares, each of which the adversary cuts by 0.1/sqrt(2). A lot is a quarter of the budget."""
+    text = f"""uses "mmrobust"
+    declarations x, y, k: mpvar; u, v: uncertain end-declarations
+    u^2 + v^2 <= 0.01; x + y = {budget}; x = {budget / 4}*k; {"k is_integer" * lots}
+    maximize((1.2 + u)*x + (1.2 + v)*y)"""
+    assert solved(text).objectives == [pytest.approx(budget * (1.2 - 0.1 / math.sqrt(2)))]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_m_that_no_row_limits(solver):
+    """Jobs on one machine, in the order that makes them wait least: shortest first."""
+    text = """declarations start: array(1..4) of mpvar; first: array(1..4, 1..4) of mpvar; p: array(1..4) of real
+    end-declarations
+    p :: [5, 2, 7, 3]
+    forall(i, j in 1..4 | i < j) do
+      first(i, j) is_binary
+      start(i) + p(i) <= start(j) + 1e9*(1 - first(i, j)); start(j) + p(j) <= start(i) + 1e9*first(i, j)
+    end-do
+    forall(i in 1..4) start(i) is_free
+    declarations origin: mpvar end-declarations
+    forall(i in 1..4) start(i) >= origin
+    minimize(sum(i in 1..4) (start(i) - origin))"""
+    assert solved(text, solver=solver).objectives == [pytest.approx(0 + 2 + 5 + 10)]
+
+
+def test_an_m_that_is_really_needed():
+    ran = solved(f"{PLAIN}y is_binary; x <= 1e9*y; z <= 3; x + z >= 1\nmaximize(2e-9*x + z - y); writeln(getsol(x))")
+    assert [*ran.objectives, *ran.numbers] == pytest.approx([4, 1e9])
+
+
+@pytest.mark.parametrize("kind", ["", "z is_binary"])
+@pytest.mark.parametrize("tiny", [1e-10, 1e-13, 1e-16])
+def test_a_tiny_coefficient_is_kept(tiny, kind):
+    ran = solved(f"{PLAIN}{kind}\nx >= 1; y >= 1; z <= 1; {tiny}*x + y + z <= 3\nmaximize(x)")
+    assert ran.objectives == [pytest.approx(2 / tiny)]
+
+
+@pytest.mark.parametrize(("need", "status"), [("1e9 + 3", "infeasible"), ("1e9 - 3", "optimal")])
+def test_a_small_shortfall_in_billions(need, status):
+    assert run(f"{PLAIN}x <= 4e8; y <= 6e8; x + y >= {need}\nminimize(x + 2*y)").solves[0].status == status
+
+
+@pytest.mark.parametrize("noise", ["0.3 - 0.1 - 0.2", "-1e-11"])
+def test_rounding_in_the_data_is_forgiven(noise):
+    ran = solved(f"{PLAIN}Cap := x + z <= {noise}; x + y = 500\nminimize(y)")
+    assert ran.objectives == [pytest.approx(500)]
+
+
+@pytest.mark.parametrize("shift", [1e-7, 1e-9])
+def test_a_fixed_plan_that_is_off_by_a_hair(shift):
+    text = (
+        f"{SHOP}Serve := sold >= demand; Again := 1000*sold <= 1000*order\nspfix(order, 40 - {shift}); maximize(Profit)"
+    )
+    assert solved(text).objectives == [pytest.approx(3 * 19 - 40 + 5)]
+
+
+STORMS = f"""uses "mmsp"
+parameters T = 7; CHANCE = 0.002 end-parameters
+declarations
+  need: array(2..T) of sprand
+  stock, cheap, dear, short: array(1..T) of spvar
+  levels, chances: array(1..2) of real
+end-declarations
+{EXACTLY}setparam("xsp_implicit_stage", true); setparam("xsp_tolprob_lb", 0); spsetstages(1..T)
+levels :: [4, 9]; chances :: [1 - CHANCE, CHANCE]
+forall(t in 2..T) spsetdist(need(t), levels, chances)
+spgenexhtree
+forall(t in 2..T) do Meet(t) := cheap(t) + dear(t) + short(t) >= need(t); Limit(t) := 2*cheap(t) <= 12; end-do
+"""
+
+
+@pytest.mark.parametrize(
+    ("goal", "method", "cheap", "dual"),
+    [
+        *(("cheap(t) + 2*dear(t)", method, 6, 2) for method in ("extensive", "benders", "sddp")),
+        # The marginal costs, 2 cheap and 4 dear, are equal.
+        ("cheap(t)^2 + 2*dear(t)^2 + 0*stock(t)", "extensive", 6, 12),
+    ],
+)
+@pytest.mark.parametrize("by_scenario", [False, True])
+def test_decisions_and_duals_at_the_least_likely_node(goal, method, cheap, dual, by_scenario):
+    text = f"""{STORMS}setparam("xsp_scen_based", {str(by_scenario).lower()})
+    minimize(sum(t in 2..T) ({goal} + 1e7*short(t))); n := spgetscencount
+    writeln(speval(cheap(T), n), " ", speval(dear(T), n), " ", spgetconddual(Meet(T), n))"""
+    assert solved(text, method=method).numbers == pytest.approx([cheap, 3, dual])
+
+
+def test_whole_decisions_at_the_least_likely_node():
+    text = f"""{STORMS}forall(t in 2..T) do cheap(t) is_integer; dear(t) is_integer; end-do
+    minimize(sum(t in 2..T) (cheap(t) + 2*dear(t) + 9*short(t))); n := spgetscencount
+    forall(t in 2..T) writeln(speval(cheap(t) + 2*dear(t) + 9*short(t), n))"""
+    assert solved(text).numbers == pytest.approx([12] * 6)
+
+
+@pytest.mark.parametrize("problem", ["XSP_REC", "XSP_PI"])
+def test_a_scenario_with_no_probability_is_still_decided(problem):
+    text = f"""{SHOP}setparam("xsp_tolprob_lb", 0); forall(s in 1..3) spsetprobscen(s, if(s = 3, 0, 0.5)); spgentree
+    order <= 30; order >= 30; maximize(Profit, {problem}); writeln(speval(sold, 3))"""
+    assert solved(text).numbers == pytest.approx([30])
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e7])
+def test_probabilities_and_violations_go_by_the_terms_of_the_row(unit):
+    text = f"""{SHOP}{EXACTLY}Stock := 0; Enough := order/{unit} >= demand
+    spchance(Enough, 0.8); minimize(order); writeln(spprobability(Enough))"""
+    assert solved(text).numbers == pytest.approx([0.8])
+    ran = run(f"{SHOP}Stock := 0; Enough := order/{unit} >= demand\nminimize(order + sold, XSP_EV + XSP_REC)")
+    assert "the fixed values violate Enough at node (2,2)" in ran.warnings
+
+
+CASH = """uses "mmsp"
+parameters T = 14; PRICE = 1.0; K = 0.0; FAR = 1e30 end-parameters
+declarations
+  d: array(2..T) of sprand
+  buy, rush, cash: array(1..T) of spvar
+end-declarations
+setparam("xsp_implicit_stage", true); spsetstages(1..T)
+forall(t in 2..T) spsetintegers(d(t), 1, 4)
+spgenexhtree
+forall(t in 1..T) do cash(t) >= -FAR; buy(t) <= FAR; end-do
+Start := cash(1) = 0
+forall(t in 2..T) do buy(t-1) + rush(t) >= d(t); cash(t) = cash(t-1) + PRICE*(5*d(t) - buy(t-1) - 3*rush(t)); end-do
+maximize(cash(T) + K); writeln(getsol(buy(1)))
+"""
+
+
+@pytest.mark.parametrize("given", [{"PRICE": 1e7}, {"K": 1e9}, {"FAR": 1e12}, {"PRICE": 1e-6}], ids=str)
+def test_free_cash_in_a_tree_too_large_to_list(given):
+    """Each stage buys 3, and so makes 12.5 - 3 - 3/4."""
+    ran = run(CASH, given)
+    (solve,) = ran.solves
+    found = (np.array([solve.objective, solve.bound]) - given.get("K", 0)) / given.get("PRICE", 1)
+    assert (solve.method, solve.status, ran.numbers) == ("sddp", "approximate", [pytest.approx(3)])
+    assert found == pytest.approx([13 * 8.75] * 2, rel=1e-4)
+
+
+def test_a_gap_of_the_default_size_is_still_a_gap_that_was_asked_for():
+    paths = [run(CASH, **gap).workspace.result.solution.tree.scenario_count for gap in ({}, {"gap": 1e-6})]
+    assert paths[0] < paths[1] == 20_000
+
+
+def test_general_integers_are_not_ruled_out_one_by_one():
+    """Each item is a newsvendor: own 3, and hire 1 more with chance 1/4."""
+    text = """uses "mmsp"
+    declarations d: array(1..9) of sprand; own, hire: array(1..9) of spvar end-declarations
+    spsetstages(1..2)
+    forall(i in 1..9) do
+      spsetstage(d(i), 2); spsetstage(own(i), 1); spsetstage(hire(i), 2); spsetuniform(d(i), 0, 4)
+      own(i) is_integer; hire(i) is_integer; own(i) + hire(i) >= d(i)
+    end-do
+    spgensampletree(24, XSP_QUANTILE); minimize(sum(i in 1..9) (2*own(i) + 5*hire(i)))"""
+    (solve,) = solved(text).solves
+    assert (solve.method, solve.objective) == ("extensive", pytest.approx(9 * (6 + 5 / 4)))
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("case", "optimum"),
+    [
+        ("auto_benders_stalls", 235.5),
+        ("benders_bigm_infeasible_plan", 1061.6),
+        ("box_wrong_optimum", 1447917),
+        ("cbc_bigm", 29),
+        ("cbc_small_costs", 6.42857),
+        ("extensive_penalty_hides_leak", 118),
+        ("miqp_wrong_optimum", 44121936.99),
+        ("qp_called_infeasible", 8.634812287e11),
+        ("qp_small_curvature_dropped", -200000),
+        ("rare_nodes_not_optimal", 104),
+    ],
+)
+def test_the_reported_cases(case, optimum):
+    ran = solved(SHARED / "cases" / "verdicts" / f"{case}.sp", solver="cbc" if "cbc" in case else "highs")
+    assert ran.objectives == [pytest.approx(optimum, rel=1e-5)]
