@@ -56,6 +56,7 @@ _CURVED = (
     _Attempt(UNIFORM, is_repair=False),
     # An interior point's accuracy goes by the largest cost, paid or not.
     _Attempt(UNIFORM, deterrent=16.0),
+    _Attempt(UNIFORM, deterrent=16.0),
     _Attempt(UNIFORM, deterrent=DETERRENT),
     _Attempt(UNIFORM),
     _Attempt(NARROW),
@@ -93,7 +94,8 @@ def solve_continuous(matrix: Matrix, settings: Settings, is_solvable: bool = Fal
             if found.status is Status.UNBOUNDED:
                 return found
             if found.point is not None:
-                is_solvable, stated, plan = True, widened(matrix, found.point), found.point
+                is_solvable, stated = True, widened(matrix, found.point)
+                plan = found.point if matrix.is_linear else _linear_plan(stated, found.point, settings)
                 best = better_of(matrix, best, judged_answer(matrix, found, settings))
     return judged_answer(matrix, best, settings)
 
@@ -110,6 +112,13 @@ def _witness(matrix: Matrix, settings: Settings) -> Answer:
     if found.point is not None and ray_of(matrix, solvable(settings)) is not None:
         return Answer(Status.UNBOUNDED)
     return found
+
+
+def _linear_plan(matrix: Matrix, feasible: Floats, settings: Settings) -> Floats:
+    """The simplex method is not upset by penalties, so the linear part alone shows which of them must be paid."""
+    linear, units = _restated(replace(matrix, squares=None, cones=[]), _LINEAR[0], None)
+    point = claim_for(linear, units, replace(settings.auxiliary(), solver=HIGHS)).point
+    return feasible if point is None else tidy_plan(linear, point, units)
 
 
 def _restated(matrix: Matrix, attempt: _Attempt, plan: Floats | None) -> tuple[Matrix, Units]:

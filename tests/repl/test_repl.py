@@ -134,7 +134,9 @@ def test_editing_on_a_terminal():
         terminal.expect("6003")
         terminal.expect("sp>")
         terminal.send("half typed\x03")
-        terminal.expect("half typed")
+        # The abandoned line is drawn again with its prompt, so only a result shows that a new one has begun.
+        terminal.send("7*111\r")
+        terminal.expect("777")
         terminal.expect("sp>")
         terminal.send("\x04")
         assert terminal.wait() == 0

@@ -93,10 +93,10 @@ def test_an_m_that_is_really_needed():
 
 
 @pytest.mark.parametrize("kind", ["", "z is_binary"])
-@pytest.mark.parametrize("tiny", [1e-10, 1e-13, 1e-16])
-def test_a_tiny_coefficient_is_kept(tiny, kind):
-    ran = solved(f"{PLAIN}{kind}\nx >= 1; y >= 1; z <= 1; {tiny}*x + y + z <= 3\nmaximize(x)")
-    assert ran.objectives == [pytest.approx(2 / tiny)]
+@pytest.mark.parametrize("tiny", [1e-10, 1e-13, 1e-16, 1e18])
+def test_an_extreme_coefficient_is_kept(tiny, kind):
+    ran = solved(f"{PLAIN}{kind}\nx >= {min(1, 1 / tiny)}; y >= 1; z <= 1; {tiny}*x + y + z <= 3\nmaximize(x)")
+    assert ran.objectives == [pytest.approx(2 / tiny, abs=0)]
 
 
 @pytest.mark.parametrize(("need", "status"), [("1e9 + 3", "infeasible"), ("1e9 - 3", "optimal")])

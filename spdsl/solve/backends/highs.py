@@ -42,6 +42,8 @@ _LEAN_SEARCH: dict[str, object] = {
 }
 _PRIMAL_SIMPLEX = 4
 _SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("presolve", "on"), ("solver", "ipm"))
+# With so few columns, one of the heuristics takes longer to start than the search does to end.
+_TINY = 200
 FEASIBLE = 2
 _LEAST_GAP = 1e-9
 # The call that loads arrays always takes integrality flags, and HiGHS remarks on that for every LP.
@@ -160,6 +162,8 @@ class _Search(Interruptible):
             options |= _ALGORITHMS[settings.algorithm]
         elif settings.is_lean:
             options |= _LEAN_SEARCH
+        elif self.matrix.width <= _TINY:
+            options["mip_heuristic_run_feasibility_jump"] = False
         return {name: value for name, value in options.items() if value is not None}
 
     def run(self) -> Answer:

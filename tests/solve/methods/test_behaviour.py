@@ -93,10 +93,10 @@ def test_an_expression_over_two_stages_breaks_independence():
 
 def test_a_tree_too_large_to_list_gets_a_bound_and_an_interval():
     model = DELAYED.replace("NEED", "demand(t)").replace("4*short", "2*short")
-    (solve,) = run(model, {"T": "42"}).solves
+    (solve,) = run(model, {"T": "24"}).solves
     # Now only the first unit is worth ordering.
-    exact = 40 * (1 + 2 * 2 * 0.4)
-    assert (solve.method, solve.status, solve.scenarios) == ("sddp", "approximate", 2**41)
+    exact = 22 * (1 + 2 * 2 * 0.4)
+    assert (solve.method, solve.status, solve.scenarios) == ("sddp", "approximate", 2**23)
     assert solve.bound == pytest.approx(exact)
     assert abs(solve.objective - exact) <= 2 * solve.halfwidth < 0.02 * exact
 
