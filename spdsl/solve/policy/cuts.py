@@ -10,11 +10,17 @@ from spdsl.numeric import Flags, Floats
 from spdsl.solve.policy.stopping import Inconclusive
 
 # In scaled units. HiGHS would drop a slope below the first, and refuses one not far above the second.
-_NEGLIGIBLE, _STEEPEST = 1e-11, 1e14
+_NEGLIGIBLE, STEEPEST = 1e-11, 1e14
 # Beside a number this large, a double has no digits left for a typical quantity.
 FURTHEST = 2.0**58
 # A cut is lowered by this share of its terms, so that one made at a far state is still valid at a near one.
 _ROUNDING = 4e-16
+
+
+def check_slopes(slopes: Floats) -> None:
+    """Those that are to be entries of an LP."""
+    if np.abs(slopes).max(initial=0) > STEEPEST:
+        raise Inconclusive("its costs and coefficients are too far apart in size")
 
 
 class Cuts(NamedTuple):
@@ -31,8 +37,6 @@ class Cuts(NamedTuple):
     @classmethod
     def through(cls, states: Floats, values: Floats, gradients: Floats, bounds_future: bool) -> Cuts:
         """The tangents of a convex function at some states."""
-        if np.abs(gradients).max(initial=0) > _STEEPEST:
-            raise Inconclusive("its costs and coefficients are too far apart in size")
         if max(np.abs(values).max(initial=0), np.abs(states).max(initial=0)) > FURTHEST:
             raise Inconclusive("it seems to be unbounded")
         slopes = np.where(np.abs(gradients) > _NEGLIGIBLE, gradients, 0.0)

@@ -17,7 +17,7 @@ from spdsl.expand.matrix import Extension, Matrix
 from spdsl.numeric import ROUNDING, Floats, Ints
 from spdsl.solve.backends import highs
 from spdsl.solve.checked import solve_matrix
-from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.cuts import STEEPEST, Cuts, check_slopes
 from spdsl.solve.policy.region import Region
 from spdsl.solve.policy.stages import Stage
 from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
@@ -81,7 +81,9 @@ class Master:
         self._add_rows(row, np.array([constant]))
 
     def _add_rows(self, rows: Floats, lower: Floats) -> None:
-        highs.add_dense_rows(self._solver, rows, lower)
+        # Steep entries of integers are for the checked search, which chains them. This LP then gives no bounds.
+        check_slopes(rows[:, ~self._matrix.integer])
+        highs.add_dense_rows(self._solver, rows.clip(-STEEPEST, STEEPEST), lower)
         # A tolerance near the rounding error of the cuts makes the simplex method stall.
         self._tolerance = float(np.clip(ROUNDING * np.abs(lower).max(initial=0), self._tolerance, _LOOSEST))
         highs.set_option(self._solver, "primal_feasibility_tolerance", self._tolerance)

@@ -14,7 +14,7 @@ from spdsl.expand.matrix import Extension
 from spdsl.numeric import Floats, Ints, owners_of
 from spdsl.solve.backends import highs
 from spdsl.solve.policy.bases import Bases, Rows
-from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.cuts import Cuts, check_slopes
 from spdsl.solve.policy.region import Region
 from spdsl.solve.policy.stages import Stage, Varying
 from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
@@ -117,6 +117,7 @@ class Subproblem:
         if not new.size:
             return
         carried = len(self.stage.carried)
+        check_slopes(new.slopes[:, carried:])
         matrix = np.zeros((new.size, self._width + 1))
         matrix[:, self.stage.passed], matrix[:, -1] = -new.slopes[:, carried:], new.bounds_future
         if new.bounds_future.any() and not self._cuts.bounds_future.any() and not self.is_elastic:
