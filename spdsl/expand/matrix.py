@@ -10,9 +10,8 @@ import numpy as np
 
 from spdsl.numeric import Flags, Floats, Ints, owners_of, starts_of, sum_by, without_noise
 
-# Bounds that cross by less than this share are taken to meet: they are one number, computed or typed in two ways.
+# Bounds that cross by less than this share, or beside 0 this amount, are one number that was computed in two ways.
 _CROSSED = 1e-9
-_LEAST_BOUND = 1e-3
 
 
 @dataclass
@@ -159,7 +158,7 @@ class Matrix:
 
 def cannot_be_met(lower: Floats, upper: Floats) -> Flags:
     with np.errstate(invalid="ignore"):
-        is_crossed = lower - upper > _CROSSED * np.maximum(np.abs(upper), _LEAST_BOUND)
+        is_crossed = lower - upper > _CROSSED * np.where((lower == 0) | (upper == 0), 1.0, np.abs(upper))
     return is_crossed | np.isposinf(lower) | np.isneginf(upper)
 
 

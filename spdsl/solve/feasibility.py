@@ -16,10 +16,11 @@ from spdsl.numeric import ROUNDING, Flags, Floats, Ints, max_by, min_by, run_sum
 
 # Of a row's own terms. Data that is typed to seven digits, such as three shares of 0.3333333, still adds up.
 TOLERANCE = 1e-7
-# Of the quantities from which a variable was computed.
-INHERITED = 1e-11
-# Where nothing near a row has any size, this stands in. With it a variable may be off by 1e-13, Mosel's `zerotol`.
-_LEAST_QUANTITY = 1e-2
+# What a variable can owe to rounding: the first share of the quantities from which it was computed, but beyond the
+# second amount only their last digit or two. A large number nearby excuses no more than that.
+INHERITED, _MOST_INHERITED, _LAST_DIGITS = 1e-11, 1e-9, 1e-15
+# Mosel's `zerotol`: a row with nothing larger in it says nothing.
+_ZERO = 1e-13
 # A row of integers alone is judged by its smallest step, but by no larger one than this.
 _LARGEST_STEP = 10.0
 
@@ -48,12 +49,11 @@ def misses(starts: Ints, coefficients: Floats, values: Floats, is_whole: Flags, 
     return Misses(np.where(np.isnan(excess), np.inf, excess), sizes)
 
 
-def inherited_errors(rows: Ints, columns: Ints, coefficients: Floats, sizes: Floats, least: float) -> Floats:
-    """For each row, the error that it can owe to rounding in the other rows of its columns."""
+def nearby_quantities(rows: Ints, columns: Ints, coefficients: Floats, sizes: Floats) -> Floats:
+    """For each entry, the largest quantity that its column meets in any row."""
     steepest = max_by(rows, coefficients, len(sizes))
     quantities = np.divide(sizes, steepest, out=np.zeros(len(sizes)), where=steepest > 0)
-    reach = max_by(columns, quantities[rows], int(columns.max(initial=0)) + 1, least)
-    return INHERITED * max_by(rows, coefficients * reach[columns], len(sizes))
+    return max_by(columns, quantities[rows], int(columns.max(initial=0)) + 1)[columns]
 
 
 def are_broken(found: Misses, rows: Ints, columns: Ints, coefficients: Floats) -> Flags:
@@ -61,11 +61,14 @@ def are_broken(found: Misses, rows: Ints, columns: Ints, coefficients: Floats) -
 
     A row with no entries has lost its terms to fixed variables, and is taken to be of size 1.
     """
+    count = len(found.excess)
     if not (found.excess > 0).any():
-        return np.zeros(len(found.excess), bool)
-    errors = inherited_errors(rows, columns, coefficients, found.sizes, _LEAST_QUANTITY)
-    is_empty = np.bincount(rows, minlength=len(errors)) == 0
-    return found.excess > np.where(errors > 0, errors, np.where(is_empty, TOLERANCE, INHERITED))
+        return np.zeros(count, bool)
+    nearby, steepest = nearby_quantities(rows, columns, coefficients, found.sizes), max_by(rows, coefficients, count)
+    errors = np.minimum(INHERITED * nearby, np.maximum(_LAST_DIGITS * nearby, _MOST_INHERITED))
+    allowed, nothing = max_by(rows, coefficients * errors, count), _ZERO * np.where(steepest > 0, steepest, 1.0)
+    allowed = np.where(found.sizes <= nothing, np.maximum(allowed, nothing), allowed)
+    return found.excess > np.where(np.bincount(rows, minlength=count) == 0, TOLERANCE, allowed)
 
 
 def broken_rows(matrix: Matrix, point: Floats) -> Flags:
@@ -77,8 +80,10 @@ def broken_rows(matrix: Matrix, point: Floats) -> Flags:
 
 
 def are_outside(values: Floats, lower: Floats, upper: Floats) -> Flags:
-    allowed = TOLERANCE * np.abs(values) + INHERITED * _LEAST_QUANTITY
-    return ~((values >= lower - allowed) & (values <= upper + allowed) & np.isfinite(values))
+    lower, upper = (side + sign * np.where(side == 0, _MOST_INHERITED, 0) for side, sign in ((lower, -1), (upper, 1)))
+    allowed = TOLERANCE * np.abs(values)
+    is_inside: Flags = (values >= lower - allowed) & (values <= upper + allowed) & np.isfinite(values)
+    return ~is_inside
 
 
 def is_in_cone(values: Floats) -> bool:

@@ -53,6 +53,8 @@ _ATTEMPTS = (
 _LEAK, _TIGHTEST = 1e-3, 1e-9
 # The solver's tolerance on the objective should be this share of the gap allowed, after a repair.
 _SHARP = 2.0**-4
+# Each split doubles the searches.
+_MOST_SPLITS = 5
 # Completing a plan is allowed this long after the time limit.
 _POLISH_SECONDS = 2.0
 # Without presolve some proofs never end, so that search gets this many times the first one's work.
@@ -61,7 +63,7 @@ _SECOND_OPINION, _LEAST_NODES, _LEAST_SECONDS = 10, 1000, 2.0
 
 def solve_integer(matrix: Matrix, settings: Settings, sizes: Sizes | None = None) -> Answer:
     """`sizes` are for a caller that knows them better than a plan can show."""
-    return _Search(matrix, settings, sizes).run()
+    return _Search(matrix, settings, sizes, 0 if sizes else _MOST_SPLITS).run()
 
 
 def needs_no_care(matrix: Matrix) -> bool:
@@ -73,7 +75,8 @@ def needs_no_care(matrix: Matrix) -> bool:
 
 
 class _Search:
-    def __init__(self, matrix: Matrix, settings: Settings, sizes: Sizes | None) -> None:
+    def __init__(self, matrix: Matrix, settings: Settings, sizes: Sizes | None, splits: int) -> None:
+        self._splits = splits
         self._matrix = self._stated = matrix
         self._settings, self._given_sizes = settings, sizes
         self._best = Answer(Status.APPROXIMATE)
@@ -97,7 +100,41 @@ class _Search:
             if claim.status in (Status.INFEASIBLE, Status.UNBOUNDED) and (verdict := self._confirmed(claim)):
                 return verdict
             self._is_plain = False
-        return best
+        return self._by_halves(best) if self._splits else best
+
+    def _by_halves(self, so_far: Answer) -> Answer:
+        """The last resort: an M that no rewriting has tamed is gone once its integer is fixed."""
+        matrix = self._matrix
+        ms = big_m.ratios(matrix, np.ones(matrix.height))
+        column = matrix.columns[ms.argmax()] if ms.any() else None
+        if column is None or matrix.upper[column] - matrix.lower[column] != 1:
+            return so_far
+        bounds, is_chosen = [], np.arange(matrix.width) == column
+        for side in (matrix.lower, matrix.upper):
+            held = without_fixed(self._stated.holding(is_chosen, side), in_rows=True)
+            settings = replace(self._settings.auxiliary(), absolute_gap=self._settings.absolute_gap / 2)
+            found = (
+                _Search(held, settings, None, self._splits - 1).run()
+                if held.integer.any()
+                else solve_continuous(held, settings)
+            )
+            if found.status is Status.LIMIT and found.missing is None:
+                return judged_answer(
+                    matrix, replace(self._best, status=Status.LIMIT, interrupted=found.interrupted), settings
+                )
+            if found.point is not None:
+                self._complete(found.point)
+            bounds.append(
+                np.inf
+                if found.status is Status.INFEASIBLE
+                else -np.inf
+                if found.bound is None
+                else matrix.sign * found.bound
+            )
+        bound = matrix.sign * min(bounds) if np.isfinite(min(bounds)) else None
+        return judged_answer(
+            matrix, better_of(matrix, self._best, Answer(Status.APPROXIMATE, bound=bound)), self._settings
+        )
 
     def _sizes(self, matrix: Matrix) -> Sizes:
         return self._given_sizes or sizes_of(matrix, self._guide)
@@ -105,7 +142,8 @@ class _Search:
     def _tightened(self) -> tuple[Matrix, Sizes]:
         matrix = without_fixed(self._stated, in_rows=False)
         sizes = self._sizes(matrix)
-        return big_m.with_smaller_ms(matrix, sizes.rows, self._best.objective), sizes
+        matrix, rows = big_m.with_exposed_ms(matrix, sizes.rows)
+        return big_m.with_smaller_ms(matrix, rows, self._best.objective), Sizes(sizes.columns, rows)
 
     def _explore(self) -> None:
         """The relaxation shows the sizes. Rounded up it often gives a plan too, whose cost then limits the big Ms."""
@@ -116,7 +154,8 @@ class _Search:
             raise KeyboardInterrupt
         if relaxed.point is not None:
             self._guide = tidy_plan(matrix.relaxed(), relaxed.point, units)
-            if big_m.ratios(matrix, self._sizes(matrix).rows).max(initial=0) > big_m.UNSAFE:
+            matrix, sizes = self._tightened()
+            if big_m.ratios(matrix, sizes.rows).max(initial=0) > big_m.BIG:
                 self._complete(np.minimum(np.ceil(relaxed.point), np.floor(matrix.upper)))
 
     def _search(self, attempt: _Attempt) -> Answer:
@@ -150,11 +189,13 @@ class _Search:
         matrix, sizes = self._tightened()
         if attempt.lowers_penalties and self._guide is not None:
             matrix = with_lower_penalties(matrix, sizes.columns, self._guide)
-        chained = big_m.with_chains(matrix, sizes.rows)
+        # Other solvers do less scaling of their own, and go wrong sooner.
+        is_highs = self._settings.solver.lower() == HIGHS
+        chained = big_m.with_chains(matrix, sizes.rows, big_m.UNSAFE if is_highs else big_m.BIG)
         added = chained.width - matrix.width
         sizes = Sizes(*(np.append(part, np.ones(added)) for part in sizes))
         plan = None if self._guide is None else np.pad(self._guide, (0, added))
-        units = units_of(chained, sizes, NARROW if self._given_sizes else attempt.band, plan)
+        units = units_of(chained, sizes, attempt.band if is_highs and not self._given_sizes else NARROW, plan)
         return chained, units, float(big_m.ratios(chained, sizes.rows).max(initial=1))
 
     def _aimed(self, settings: Settings, units: Units, plan: Floats) -> tuple[Settings, Units]:

@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Flags, Floats, sum_by
-from spdsl.solve.feasibility import TOLERANCE, inherited_errors
+from spdsl.numeric import Flags, Floats, max_by, sum_by
+from spdsl.solve.feasibility import TOLERANCE, nearby_quantities
 
 # A reduced cost below this share of its own terms is 0.
 _DUAL_TOLERANCE = 1e-8
+# As is one below this share of the prices in the other columns of its rows, from which its duals were computed.
+_INHERITED = 1e-14
 # The error of a square's level, as a share of its terms, which may be far larger than the level.
 _LEVEL_ROUNDING = 1e-15
 
@@ -49,7 +51,11 @@ def proof_of(matrix: Matrix, point: Floats, row_duals: Floats, reach: Floats, fo
     room = np.where(sign * reduced > 0, point - matrix.lower, matrix.upper - point)
     unsettled = (np.abs(reduced) > noise) & (room > TOLERANCE * np.abs(point))
     if forgives_noise and unsettled.any():
-        unsettled &= np.abs(reduced) > inherited_errors(matrix.columns, owners, np.abs(matrix.values), priced, 0.0)
+        entries = np.abs(matrix.values)
+        nearby = max_by(
+            matrix.columns, entries * nearby_quantities(matrix.columns, owners, entries, priced), matrix.width
+        )
+        unsettled &= np.abs(reduced) > _INHERITED * nearby
     gap, is_counted = 0.0, unsettled.copy()
     for cone in matrix.cones:
         prices, is_counted[cone] = sign * reduced[cone], False

@@ -209,7 +209,7 @@ def sizes_of(matrix: Matrix, plan: Floats | None = None) -> Sizes:
     """The plan need be neither feasible nor whole."""
     graph = _Graph(matrix)
     forced = np.maximum(np.maximum(matrix.lower, -matrix.upper), 0)
-    rows = graph.credible(_forcing(matrix), forced, _NOISY_SIDE)
+    rows = graph.credible(_forcing(matrix), forced, _NOISY_SIDE, NOISE)
     if plan is not None:
         activity = matrix.activity(plan)
         missed = np.maximum(matrix.row_lower - activity, activity - matrix.row_upper)
@@ -217,7 +217,7 @@ def sizes_of(matrix: Matrix, plan: Floats | None = None) -> Sizes:
         terms = np.maximum(graph.credible(terms, forced, _NOISY_VALUE), np.where(missed > 0, rows, 0))
         rows = np.where(terms > 0, terms, np.where(missed > 0, 0, rows))
         is_missed = (rows == 0) & (missed > 0)
-        rows[is_missed] = graph.credible(np.where(is_missed, missed, rows), forced, _NOISY_SIDE)[is_missed]
+        rows[is_missed] = graph.credible(np.where(is_missed, missed, rows), forced, _NOISY_SIDE, NOISE)[is_missed]
     graph.spread(rows, np.zeros(matrix.width))
     graph.spread(np.zeros(matrix.height), forced if plan is None else np.abs(plan))
     graph.spread(_limits(matrix), _natural_sizes(matrix, graph.extents))
@@ -279,13 +279,16 @@ class _Graph:
         self._is_zero = self.extents == 0
         self.column_sizes[matrix.integer] = 1
 
-    def credible(self, sizes: Floats, forced: Floats, share: float) -> Floats:
-        """The sizes of the matrix's rows, without those that are noise beside what their columns reach elsewhere."""
+    def credible(self, sizes: Floats, forced: Floats, share: float, most: float = math.inf) -> Floats:
+        """The sizes of the matrix's rows, without those that are noise beside what their columns reach elsewhere.
+        What would move a column by more than the `most` is never noise."""
         padded = np.pad(sizes, (0, self.height - len(sizes)))
         steepest = max_by(self.rows, self.values, self.height)
         reach = np.maximum(max_by(self.columns, padded[self.rows] / steepest[self.rows], self.width), forced)
         nearby = max_by(self.rows, self.values * np.minimum(reach, self.extents)[self.columns], self.height)
-        return np.where(padded > share * nearby, padded, 0)[: len(sizes)]
+        return np.where(padded > np.minimum(share * nearby, np.where(steepest > 0, steepest, 1.0) * most), padded, 0)[
+            : len(sizes)
+        ]
 
     def spread(self, rows: Floats, columns: Floats) -> None:
         """Takes these sizes where none is known, and passes them on until there is nothing more to learn."""

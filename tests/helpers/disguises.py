@@ -21,6 +21,7 @@ KINDS = {
     "quadratic": ("extensive",),
     "integer quadratic": ("extensive",),
 }
+CHANGES = ("cash", "penalty", "loose", "constant", "sense", "budget", "equations")
 
 
 @dataclass
@@ -99,6 +100,15 @@ def _add_penalties(program, draw, price):
         row.terms.append((short, 1 if row.relation == ">=" else -1, 0, 0))
 
 
+def _add_budget(program, draw, budget):
+    """Some decisions draw on a sum that they can never use up."""
+    bounded = [k for k, (_, upper) in enumerate(program.bounds) if upper < np.inf and k not in program.integers]
+    terms = [(k, draw.choice([0.001, 1, 30]), 0, 0) for k in draw.sample(bounded, min(len(bounded), 3))]
+    row = Linear([*terms, (None, -budget, 0, 0)], "=")
+    row.terms.append((_add_variable(program, _stage_of(program, row), 0, np.inf), 1, 0, 0))
+    program.rows.append(row)
+
+
 def _times(linear, factor, units):
     linear.terms = [
         (variable, a * own, b * own, s)
@@ -111,21 +121,26 @@ def disguised(kind, method, seed):
     draw = random.Random(f"{kind} {seed}")
     plain, switches = _plain(kind, method, seed, draw)
     program, switches = copy.deepcopy((plain, switches))
-    changes = [name for name in ("cash", "penalty", "loose", "constant", "sense") if draw.random() < 0.4]
+    changes = [name for name in CHANGES if draw.random() < 0.35]
     units = draw.choice(["same", "all alike", "all alike", "each its own"])
 
     def size(least=-6, most=9):
         return 10 ** draw.uniform(least, most)
 
+    if "loose" in changes and kind != "open":
+        far = draw.choice([1e6, 1e9])
+        program.bounds = [(max(lower, -far), min(upper, far)) for lower, upper in program.bounds]
     for row in switches:
         row.terms[1] = (row.terms[1][0], -draw.choice([1e4, 1e6, 1e7, 1e8, 1e9]), 0, 0)
+        if "equations" in changes and kind != "integer recourse":
+            row.terms.append((_add_variable(program, _stage_of(program, row), 0, np.inf), 1, 0, 0))
+            row.relation = "="
+    if "budget" in changes and kind != "open":
+        _add_budget(program, draw, draw.choice([1e6, 1e9, 1e11]))
     if "cash" in changes and kind != "integer recourse":
         _through_cash(program)
     if "penalty" in changes and plain.optimum()[0] == "optimal":
         _add_penalties(program, draw, draw.choice([1e6, 1e8, 1e9]))
-    if "loose" in changes and kind != "open":
-        far = draw.choice([1e6, 1e9])
-        program.bounds = [(max(lower, -far), min(upper, far)) for lower, upper in program.bounds]
     quantity, objective = (1.0, 1.0) if units == "same" else (size(), size())
     is_own = units == "each its own"
     columns = [1.0 if k in program.integers else size() if is_own else quantity for k in range(len(program.bounds))]
@@ -150,7 +165,7 @@ def fault(drawn, method, solver="highs"):
     ran = run(drawn.text(), method=method, solver=solver, diagnosis_time=0)
     (solve,) = ran.solves
     value, bound = (None if v is None else (v - drawn.constant) / drawn.unit for v in (solve.objective, solve.bound))
-    said = f"{solve.status} {value} (bound {bound}) for {status} {optimum}, with {drawn.changes}: {ran.warnings}"
+    said = f"{solve.status} {value} (bound {bound}) for {status} {optimum}, with {drawn.changes}: {solve.solver}"
     if status != "optimal":
         return None if solve.status == status else said, solve.method
     if value is None or bound is None:

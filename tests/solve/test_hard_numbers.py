@@ -87,6 +87,28 @@ def test_an_m_that_no_row_limits(solver):
     assert solved(text, solver=solver).objectives == [pytest.approx(0 + 2 + 5 + 10)]
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_m_in_an_equation(solver):
+    text = """declarations x, idle, on: array(1..3) of mpvar end-declarations
+    forall(i in 1..3) do on(i) is_binary; x(i) + idle(i) = 1e9*on(i); end-do
+    sum(i in 1..3) x(i) >= 0.5
+    minimize(8*x(1) + 2*x(2) + 20*x(3) + 10*on(1) + 15*on(2) + 6*on(3))"""
+    assert solved(text, solver=solver).objectives == [pytest.approx(14)]
+
+
+@pytest.mark.parametrize("method", ["extensive", "benders", "sddp"])
+def test_a_large_balance_excuses_no_small_row(method):
+    """The order covers 0.02, and the rest is sold short at 3 with chance 0.2."""
+    text = f"""{SHOP}Market := 0; Stock := order + sold >= demand/1000; Left := order + spare = 1e12
+    minimize(order + 3*sold)\norder <= 0.039; sold <= 0; minimize(order)"""
+    found = [(solve.status, solve.objective) for solve in run(text, method=method).solves]
+    assert found == [("optimal", pytest.approx(0.02 + 3 * 0.2 * 0.02)), ("infeasible", None)]
+
+
+def test_a_shortfall_in_tiny_units():
+    assert run(f"{PLAIN}x <= 7e-12; Need := x >= 7.01e-12\nminimize(x)").solves[0].status == "infeasible"
+
+
 def test_an_m_that_is_really_needed():
     ran = solved(f"{PLAIN}y is_binary; x <= 1e9*y; z <= 3; x + z >= 1\nmaximize(2e-9*x + z - y); writeln(getsol(x))")
     assert [*ran.objectives, *ran.numbers] == pytest.approx([4, 1e9])

@@ -41,7 +41,9 @@ _LEAN_SEARCH: dict[str, object] = {
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
 _PRIMAL_SIMPLEX = 4
-_SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("presolve", "on"), ("solver", "ipm"))
+_SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("presolve", "on"))
+# Those can cycle. An LP seldom takes more than a few pivots for each row and column.
+_PIVOTS_PER_LINE = 100
 # With so few columns, one of the heuristics takes longer to start than the search does to end.
 _TINY = 200
 FEASIBLE = 2
@@ -94,6 +96,7 @@ def run_lp(solver: Any) -> Any:
     status = solver.getModelStatus()
     if status in (_MODEL.kOptimal, _MODEL.kInfeasible):
         return status
+    set_option(solver, "simplex_iteration_limit", _PIVOTS_PER_LINE * (solver.getNumRow() + solver.getNumCol()))
     for option, value in _SECOND_TRIES:
         _, usual = solver.getOptionValue(option)
         solver.clearSolver()
@@ -102,6 +105,7 @@ def run_lp(solver: Any) -> Any:
         set_option(solver, option, usual)
         if (status := solver.getModelStatus()) in (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kUnbounded):
             break
+    set_option(solver, "simplex_iteration_limit", highspy.kHighsIInf)
     return status
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Extension, Matrix
-from spdsl.numeric import ROUNDING, Flags, Floats, Ints, sum_by
+from spdsl.numeric import ROUNDING, Flags, Floats, Ints, max_by, min_by, sum_by
 from spdsl.solve.rewrites.propagation import propagated_bounds, sufficient_bounds
 
 # As multiples of the row's other terms: an M is worth tightening from the first, and unsafe from the second.
@@ -94,13 +94,46 @@ def smaller_ms(
     return tightened, (out, sum_by(rows, smaller * ends, matrix.height))
 
 
-def with_chains(matrix: Matrix, row_sizes: Floats) -> Matrix:
+def with_exposed_ms(matrix: Matrix, row_sizes: Floats) -> tuple[Matrix, Floats]:
+    """In `x + slack = M y` the row is as large as M, and yet a sliver of y switches x on. This adds `x <= M y`, which
+    follows from it and can be tamed. Gives the sizes of the rows too; the new ones follow the old."""
+    owners, columns, entries = matrix.owners, matrix.columns, np.abs(matrix.values)
+    is_whole = matrix.integer[columns]
+    is_real = ~is_whole & (entries > 0)
+    finest = min_by(columns[is_real], row_sizes[owners[is_real]] / entries[is_real], matrix.width)
+    terms, ms = np.where(is_real, finest[columns], 0) * entries, ratios(matrix, np.ones(matrix.height))
+    is_small = is_real & (BIG * terms < np.minimum(max_by(owners, ms, matrix.height), row_sizes)[owners])
+    if not is_small.any():
+        return matrix, row_sizes
+    extension, sizes, small = Extension(matrix), [row_sizes], max_by(owners, terms * is_small, matrix.height)
+    for sign, limits in ((1.0, matrix.row_upper), (-1.0, -matrix.row_lower)):
+        values = sign * matrix.values
+        low, high = (
+            np.where(values > 0, a[columns], np.where(values < 0, b[columns], 0)) * values
+            for a, b in ((matrix.lower, matrix.upper), (matrix.upper, matrix.lower))
+        )
+        is_kept = is_small | is_whole
+        sides = limits - sum_by(owners, np.where(is_kept, 0, low), matrix.height)
+        with np.errstate(invalid="ignore"):
+            room = sides - sum_by(owners, np.where(is_whole, high, 0), matrix.height)
+        can_bind = sum_by(owners, np.where(is_small, high, 0), matrix.height) > room
+        is_switch = (small > 0) & (np.abs(room) <= BIG * small) & can_bind
+        chosen = is_kept & is_switch[owners]
+        lengths = np.bincount(owners[chosen], minlength=matrix.height)[is_switch]
+        extension.add_compressed(
+            lengths, columns[chosen], values[chosen], np.full(len(lengths), -np.inf), sides[is_switch]
+        )
+        sizes.append(small[is_switch])
+    return extension.finish(), np.concatenate(sizes)
+
+
+def with_chains(matrix: Matrix, row_sizes: Floats, unsafe: float) -> Matrix:
     """`x <= M y` becomes `x <= (M/K) k` and `k <= K y`, with k a new integer, as often as it takes.
 
     If y is nearly 0 then k is below 1, and being whole must be nearly 0 too: each link forgets the error before it.
     The new columns and rows follow the old ones.
     """
-    is_big = ratios(matrix, row_sizes) > UNSAFE
+    is_big = ratios(matrix, row_sizes) > unsafe
     while len((found := _switches(matrix, is_big))[0]):
         entries, signs, ends = found
         own, switches, extension = matrix.values[entries], matrix.columns[entries], Extension(matrix)

@@ -24,7 +24,8 @@ def has_wide_costs(cost: Floats) -> bool:
 
 def has_outliers(matrix: Matrix, sizes: Sizes) -> bool:
     """Whether it may have a penalty or a big M, which no change of units will tame."""
-    return has_wide_costs(matrix.cost * sizes.columns) or big_m.ratios(matrix, sizes.rows).max(initial=0) > big_m.BIG
+    ratios = big_m.ratios(*big_m.with_exposed_ms(matrix, sizes.rows))
+    return has_wide_costs(matrix.cost * sizes.columns) or ratios.max(initial=0) > big_m.BIG
 
 
 def with_lower_penalties(matrix: Matrix, sizes: Floats, plan: Floats, deterrent: float = DETERRENT) -> Matrix:
