@@ -66,5 +66,5 @@ class StochasticSolves:
         self._program.fixed |= questions.first_stage_plan(first, settings)
         result = self.solve(lambda: questions.solve_recourse(question, settings))
         if solution.status is not Status.OPTIMAL and result.solution.status is Status.OPTIMAL:
-            result.solution.status = solution.status
+            result.solution.status, result.solution.missing = solution.status, solution.missing
         return result
