@@ -36,7 +36,7 @@ def counted(kinds, method, solver, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 200), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 100), metavar=("FIRST", "END"))
     parser.add_argument("--kind", action="append", choices=KINDS)
     parser.add_argument("--method", action="append")
     parser.add_argument("--solver", action="append")

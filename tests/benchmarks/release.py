@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from measure import ROOT, SHARED, agree, line, measure, publish, require_shared, smps_instances, verdict
@@ -54,32 +56,69 @@ def timed(source, words, folder):
     return run, [solve["objective"] for solve in solves if solve["status"] == "optimal"]
 
 
+def in_turns(words, folder):
+    """The best time of each, and the optima."""
+    runs = []
+    while len(runs) < MOST_ROUNDS and sum(old[0].seconds for old, _ in runs) < PATIENCE:
+        runs.append([timed(source, words, folder) for source in (folder, ROOT)])
+    return [min(side) for side in zip(*runs, strict=True)]
+
+
+def on_one_core(words, folder, core):
+    """The processor time of each. They share a core, so that every change in its speed falls on both."""
+    command = ["taskset", "-c", str(core), sys.executable, "-m", "spdsl", *words]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    started = [
+        subprocess.Popen(command, env={**os.environ, "PYTHONPATH": str(source)}, cwd=tempfile.gettempdir(), **quiet)
+        for source in (folder, ROOT)
+    ]
+    ends = [os.wait4(process.pid, 0) for process in started]
+    assert not any(status for _, status, _ in ends), words
+    return [usage.ru_utime + usage.ru_stime for _, _, usage in ends]
+
+
+def elapsed_rows(chosen, folder):
+    for name, words in chosen.items():
+        (old, known), (new, found) = in_turns(words, folder)
+        is_same = len(found) >= len(known) and all(map(agree, known, found))
+        yield name, old, new, new.seconds / old.seconds, is_same
+
+
+def shared_core_rows(chosen, folder):
+    cores = sorted(os.sched_getaffinity(0))
+    shares = [list(chosen)[first :: len(cores)] for first in range(len(cores))]
+
+    def run_share(names, core):
+        return [(name, on_one_core(chosen[name], folder, core)) for name in names]
+
+    with ThreadPoolExecutor(len(cores)) as pool:
+        seconds = dict(pair for share in pool.map(run_share, shares, cores) for pair in share)
+    for name in chosen:
+        old, new = seconds[name]
+        yield name, f"{old:.2f} s", f"{new:.2f} s", new / old, True
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="run only the rows that start so")
+    parser.add_argument("--shared-core", action="store_true", help="run both at once, and compare processor times")
     parser.add_argument("--write", action="store_true", help="put the rows in docs/benchmarks.md")
     arguments = parser.parse_intermixed_args()
     require_shared()
+    chosen = {name: words for name, words in work().items() if name.startswith(tuple(arguments.names) or "")}
+    table, compare = ("shared core", shared_core_rows) if arguments.shared_core else ("release", elapsed_rows)
     rows, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "spdsl", "grammar"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "spdsl"], check=True)
-        for name, words in work().items():
-            if arguments.names and not name.startswith(tuple(arguments.names)):
-                continue
-            runs = []
-            while len(runs) < MOST_ROUNDS and sum(old[0].seconds for old, _ in runs) < PATIENCE:
-                runs.append([timed(source, words, folder) for source in (folder, ROOT)])
-            (old, known), (new, found) = (min(side) for side in zip(*runs, strict=True))
-            is_same = len(found) >= len(known) and all(map(agree, known, found))
-            ratios.append(new.seconds / old.seconds)
-            result = verdict(ratios[-1] <= SLOWEST) if is_same else "**optima differ**"
-            rows.append([name, old, new, f"{ratios[-1]:.2f}", result])
+        for name, old, new, ratio, is_same in compare(chosen, folder):
+            ratios.append(ratio)
+            rows.append([name, old, new, f"{ratio:.2f}", verdict(ratio <= SLOWEST) if is_same else "**optima differ**"])
             print(line(rows[-1]), end="", file=sys.stderr)
     if not arguments.names:
         rows.append(["Geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}", ""])
-    publish("release", ["Work", "Release", "Now", "Ratio", f"At most {SLOWEST}"], rows, bool(arguments.names))
+    publish(table, ["Work", "Release", "Now", "Ratio", f"At most {SLOWEST}"], rows, bool(arguments.names))
 
 
 if __name__ == "__main__":
