@@ -168,7 +168,7 @@ class _Search:
         else:
             matrix, units, ratio = self._restated(attempt)
             tolerance = min(settings.integer_tolerance, max(_LEAK / ratio, _TIGHTEST))
-            settings = replace(settings, integer_tolerance=tolerance)
+            settings = replace(self._keeping_chains(settings, matrix), integer_tolerance=tolerance)
         if attempt is not _ATTEMPTS[0] and self._best.point is not None:
             settings, units = self._aimed(settings, units, self._best.point)
         claim = claim_for(matrix, units, settings)
@@ -179,6 +179,10 @@ class _Search:
                 claim.interrupted = self._complete(self._guide)
         self._take_bound(claim, settings.integer_tolerance * units.objective, units)
         return replace(claim, status=Status.LIMIT) if claim.interrupted else claim
+
+    def _keeping_chains(self, settings: Settings, restated: Matrix) -> Settings:
+        """Presolve sees that a link may as well be at its limit, substitutes it, and so puts the big M back."""
+        return replace(settings, presolve=False) if restated.width > self._matrix.width else settings
 
     def _own(self, units: Units) -> Units:
         """Without those of any chains."""
@@ -283,7 +287,7 @@ class _Search:
         nodes = max(_SECOND_OPINION * claim.nodes, _LEAST_NODES)
         for changed in (
             replace(settings, solver=HIGHS, presolve=False, node_limit=nodes, time_limit=seconds),
-            settings,
+            self._keeping_chains(settings, matrix),
         ):
             found = claim_for(matrix.without_objective(), units, changed)
             if found.point is not None or found.status is Status.INFEASIBLE or found.interrupted:

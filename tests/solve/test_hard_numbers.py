@@ -71,20 +71,24 @@ def test_an_ellipsoid(budget, lots):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_an_m_that_no_row_limits(solver):
+@pytest.mark.parametrize(
+    ("times", "big", "waiting"),
+    [([5, 2, 7, 3], 1e9, 2 + 5 + 10), ([9, 4, 6, 1], 1e8, 1 + 5 + 11), ([8, 6, 3, 9, 2], 1e7, 2 + 5 + 11 + 19)],
+)
+def test_an_m_that_no_row_limits(solver, times, big, waiting):
     """Jobs on one machine, in the order that makes them wait least: shortest first."""
-    text = """declarations start: array(1..4) of mpvar; first: array(1..4, 1..4) of mpvar; p: array(1..4) of real
+    text = f"""declarations
+      Jobs = 1..{len(times)}; p: array(Jobs) of real
+      start: array(Jobs) of mpvar; first: array(Jobs, Jobs) of mpvar; origin: mpvar
     end-declarations
-    p :: [5, 2, 7, 3]
-    forall(i, j in 1..4 | i < j) do
+    p :: {times}
+    forall(i, j in Jobs | i < j) do
       first(i, j) is_binary
-      start(i) + p(i) <= start(j) + 1e9*(1 - first(i, j)); start(j) + p(j) <= start(i) + 1e9*first(i, j)
+      start(i) + p(i) <= start(j) + {big}*(1 - first(i, j)); start(j) + p(j) <= start(i) + {big}*first(i, j)
     end-do
-    forall(i in 1..4) start(i) is_free
-    declarations origin: mpvar end-declarations
-    forall(i in 1..4) start(i) >= origin
-    minimize(sum(i in 1..4) (start(i) - origin))"""
-    assert solved(text, solver=solver).objectives == [pytest.approx(0 + 2 + 5 + 10)]
+    forall(i in Jobs) do start(i) is_free; start(i) >= origin; end-do
+    minimize(sum(i in Jobs) (start(i) - origin))"""
+    assert solved(text, solver=solver).objectives == [pytest.approx(waiting)]
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
