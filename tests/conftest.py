@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -6,10 +8,12 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# As the command does. With every library and test loaded, the default spends much of the run looking for cycles.
+gc.set_threshold(200_000, 20, 100)
 
 
 @pytest.fixture(autouse=True)

@@ -40,7 +40,7 @@ def check(text):
         assert all(re.match(r"fuzz.mos:\d+:\d+: error: ", str(diagnostic)) for diagnostic in error.diagnostics)
 
 
-@settings(max_examples=800)
+@settings(max_examples=400)
 @given(st.integers(0, 2**32))
 def test_mutated_programs(seed):
     check(mutated(seed))

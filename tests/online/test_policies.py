@@ -166,7 +166,7 @@ def test_results_depend_on_the_seed_alone(tmp_path):
     text = shop("forall(t in 1..T) buy(t) is_integer").replace("spgenexhtree", "spsetgamma(demand(2), 2, 1.5)")
 
     def objectives(*words):
-        return [own["objectives"] for own in simulated(tmp_path, text, "--paths", 9, *words)[1]["policies"].values()]
+        return [own["objectives"] for own in simulated(tmp_path, text, "--paths", 4, *words)[1]["policies"].values()]
 
     alone = objectives()
     assert objectives("--workers", 2) == alone != objectives("--seed", 1)

@@ -143,6 +143,8 @@ def test_editing_on_a_terminal():
     with Terminal("repl", MODELS / "farmer.sp") as terminal:
         terminal.expect("sp>")
         terminal.send("\x1b[A")
+        terminal.expect(r"7\*111")
+        terminal.send("\x1b[A")
         terminal.expect(r"BEET_QUOTA \+ spgetscencount")
         terminal.send("\r")
         terminal.expect("6003")

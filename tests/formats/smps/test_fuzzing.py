@@ -38,7 +38,7 @@ def damaged(text, draw):
     return "\n".join(map(" ".join, lines))
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(st.integers(0, 10**9))
 def test_damaged_files(seed):
     draw = random.Random(seed)

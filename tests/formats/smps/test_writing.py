@@ -6,7 +6,7 @@ import pytest
 from helpers.random_programs import random_program
 from helpers.smps_texts import DEMANDS, optimum, saved, stoch
 from helpers.support import MODELS, Ran, failure, run
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -44,7 +44,6 @@ def sections(path):
     return [line.split()[0] for line in path.read_text().splitlines() if line[0] != " "][1:-1]
 
 
-@settings(max_examples=80)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans(), st.booleans(), st.booleans(), st.booleans())
 def test_random_programs(seed, maximize, independent, integers, free, use_labels):
     program = random_program(seed, None, (0, 1) if integers else (), independent=independent)

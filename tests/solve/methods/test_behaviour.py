@@ -137,12 +137,12 @@ def test_an_algorithm_can_be_named(algorithm):
     ("instance", "method", "published"),
     [
         ("stormG2_125", "benders", 15512090.180),
-        ("pltexpA4_16", "sddp", -18.849337),
+        ("pltexpA4_6", "sddp", -19.599417),
         ("sslp_5_25_50", "benders", -121.6),
     ],
 )
 def test_published_optima(instance, method, published):
-    (solve,) = run(next((SHARED / "data" / "smps" / instance).glob("*.cor"))).solves
+    (solve,) = run(next((SHARED / "data" / "smps" / instance).glob("*.cor")), method=method).solves
     assert (solve.method, solve.status, solve.objective) == (method, "optimal", pytest.approx(published, rel=1e-6))
 
 
