@@ -72,7 +72,7 @@ class _Stager:
         objective, products = _split_products(objective, self.fixed)
         pairs = np.array(list(products), np.int64).reshape(-1, 2)
         local_rows, global_rows, ordered_rows = self._sorted_rows(rows + risk.added)
-        local_rows += self._random_bounds_as_rows()
+        local_rows += self._bounds_as_rows()
         local = FlatRows.of(local_rows, self.names, self.program.packed)
         expected = FlatRows.of([objective, *global_rows], self.names)
         ordered = FlatRows.of(ordered_rows, self.names, keep_zeros=True)
@@ -186,13 +186,15 @@ class _Stager:
             if relation is not Relation.AT_MOST and not isinstance(value, Random) and value < 0:
                 self.domains.free.add(variable)
 
-    def _random_bounds_as_rows(self) -> list[Linear]:
+    def _bounds_as_rows(self) -> list[Linear]:
         """A bound that is revealed after the decision must hold in every outcome, which takes rows."""
-        rows = []
+        rows = [row for variable, row in self.domains.rows_behind_big_ms() if variable not in self.fixed]
         for bound in self.domains.random:
             if bound.variable in self.fixed:
                 continue
-            if self.stage_of(bound.value) <= (variable_stage(self.program, bound.variable) or 0):
+            if self.domains.is_behind_big_m(bound.variable, bound):
+                rows.append(bound.as_stated())
+            elif self.stage_of(bound.value) <= (variable_stage(self.program, bound.variable) or 0):
                 self.random_bounds.append(bound)
             else:
                 rows.append(bound.as_row())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,10 +12,15 @@ from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.random import Coefficient, Random
 from spdsl.ir.variables import CONSTANT
 
+# From this coefficient on, what a solver forgives an integer, which is the second, can be a real quantity.
+_BIG_M, _FORGIVEN = 2.0**10, 1e-5
+
 
 class Bound(NamedTuple):
     value: float
     span: Span | None
+    # The size of the variable's coefficient where the bound was stated.
+    scale: float = 1.0
 
 
 class RandomBound(NamedTuple):
@@ -22,9 +28,21 @@ class RandomBound(NamedTuple):
     relation: Relation
     value: Random
     span: Span | None
+    scale: float = 1.0
 
     def as_row(self) -> Linear:
         return Linear([(self.variable, 1.0), (CONSTANT, -self.value)], self.relation, self.span)
+
+    def as_stated(self) -> Linear:
+        return _row(self.variable, self.relation, self.value, self.span, self.scale)
+
+
+def _row(variable: int, relation: Relation, value: Coefficient, span: Span | None, scale: float) -> Linear:
+    return Linear([(variable, scale), (CONSTANT, value * -scale)], relation, span)
+
+
+def _is_nearly_whole(value: float) -> bool:
+    return 0 < abs(value - round(value)) <= _FORGIVEN
 
 
 class Kind(NamedTuple):
@@ -53,18 +71,31 @@ class Domains:
             dict(self.kinds),
         )
 
-    def bound(self, variable: int, relation: Relation, value: Coefficient, span: Span | None) -> None:
+    def bound(
+        self, variable: int, relation: Relation, value: Coefficient, span: Span | None, scale: float = 1.0
+    ) -> None:
         if isinstance(value, Random):
-            self.random.append(RandomBound(variable, relation, value, span))
+            self.random.append(RandomBound(variable, relation, value, span, scale))
             if relation is not Relation.AT_MOST:
                 self.free.add(variable)
             return
         if math.isnan(value):
             raise ModelError("this bound is not a number", span)
         if relation is not Relation.AT_MOST and (variable not in self.lower or value > self.lower[variable].value):
-            self.lower[variable] = Bound(value, span)
+            self.lower[variable] = Bound(value, span, scale)
         if relation is not Relation.AT_LEAST and (variable not in self.upper or value < self.upper[variable].value):
-            self.upper[variable] = Bound(value, span)
+            self.upper[variable] = Bound(value, span, scale)
+
+    def is_behind_big_m(self, variable: int, bound: Bound | RandomBound) -> bool:
+        return bound.scale > _BIG_M and self.kinds.get(variable) == _INTEGER
+
+    def rows_behind_big_ms(self) -> Iterator[tuple[int, Linear]]:
+        """As a bound on an integer, `11 <= 1e9*y` is lost in the rounding to a whole number. As a row it is not."""
+        for relation, bounds in ((Relation.AT_LEAST, self.lower), (Relation.AT_MOST, self.upper)):
+            for variable, bound in bounds.items():
+                is_finite = math.isfinite(bound.value)
+                if self.is_behind_big_m(variable, bound) and is_finite and _is_nearly_whole(bound.value):
+                    yield variable, _row(variable, relation, *bound)
 
     def declare(self, variable: int, relation: Relation, threshold: float = 0.0) -> None:
         if relation is Relation.FREE:

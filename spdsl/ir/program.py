@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from spdsl.errors import ModelError, Span
 from spdsl.ir.domains import Domains
 from spdsl.ir.linear import COMPARISONS, Linear, Relation
@@ -52,7 +54,7 @@ class Program:
         if is_comparison and (len(terms) == 1 or 0.0 in terms.values()):
             terms = constraint.terms = constraint.nonzero_terms()
             if len(terms) == 1 and (bound := as_bound(constraint)) and bound[0] not in self.measures:
-                self.domains.bound(*bound, constraint.span)
+                self.domains.bound(*bound, constraint.span, abs(cast(float, terms[bound[0]])))
                 return
         if is_comparison and self.stages is None:
             self.packed.append(constraint)

@@ -162,6 +162,7 @@ class _Search:
         settings = self._settings.strict() if attempt.is_strict else self._settings
         if attempt.is_afresh:
             settings = replace(settings, solver=HIGHS, presolve=False)
+        ratio = 1.0
         if self._is_plain:
             matrix = without_fixed(self._stated, in_rows=False)
             units = replace(Units.unchanged(matrix), objective=cost_unit(matrix.cost))
@@ -177,7 +178,9 @@ class _Search:
             self._offer(self._guide)
             if not (settings.is_lean and self._best.point is self._guide) and not claim.interrupted:
                 claim.interrupted = self._complete(self._guide)
-        self._take_bound(claim, settings.integer_tolerance * units.objective, units)
+        # An M in an equation cannot be chained, and on those only HiGHS has proved reliable.
+        if ratio <= big_m.UNSAFE or claim.solver == HIGHS:
+            self._take_bound(claim, settings.integer_tolerance * units.objective, units)
         return replace(claim, status=Status.LIMIT) if claim.interrupted else claim
 
     def _keeping_chains(self, settings: Settings, restated: Matrix) -> Settings:

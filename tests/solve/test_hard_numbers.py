@@ -8,6 +8,7 @@ import pytest
 from helpers.solvers import SOLVERS
 from helpers.support import SHARED, needs_shared, run
 from helpers.texts import SHOP
+from scipy.optimize import linprog
 
 EXACTLY = 'setparam("realfmt", "%j"); setparam("zerotol", 0)\n'
 PLAIN = "declarations x, y, z: mpvar end-declarations\n" + EXACTLY
@@ -262,3 +263,49 @@ def test_general_integers_are_not_ruled_out_one_by_one():
 def test_the_reported_cases(case, optimum):
     ran = solved(SHARED / "cases" / "verdicts" / f"{case}.sp", solver="cbc" if "cbc" in case else "highs")
     assert ran.objectives == [pytest.approx(optimum, rel=1e-5)]
+
+
+@pytest.mark.parametrize("need", ["11", "0.001"])
+def test_a_big_m_on_one_variable_is_not_lost_as_a_bound(need):
+    text = f"""declarations on, off: mpvar end-declarations
+    {need} <= 1e9*on; {need} <= 1e9*(1 - off)
+    on is_binary; off is_binary
+    minimize(5*on - 3*off)"""
+    assert solved(text).objectives == [pytest.approx(5)]
+
+
+@pytest.mark.parametrize("method", ["extensive", "benders"])
+def test_a_big_m_on_one_variable_against_a_random_need(method):
+    text = """uses "mmsp"
+    declarations need: sprand; early, late, idle: spvar end-declarations
+    spsetstages(1..2); spsetstage(need, 2); spsetstage(early, 1); spsetstage(late, 2); spsetstage(idle, 2)
+    Values(1) := 0.0; Values(2) := 11.0; Chances(1) := 0.75; Chances(2) := 0.25
+    spsetdist(need, Values, Chances); spgenexhtree
+    need <= 1e9*early; need <= 1e9*late; need <= 1e9*(1 - idle)
+    early is_binary; late is_binary; idle is_binary
+    minimize(10*early + 4*late - 8*idle)"""
+    assert solved(text, method=method).objectives == [pytest.approx(10 + 0.25 * 4 - 0.75 * 8)]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_choice_of_equations_on_free_variables(solver):
+    """The nearest point to the origin that meets three of six rows, against an LP for each choice."""
+    rows = np.array([[4, 2, 2], [3, -2, -1], [-3, -4, -1], [1, 4, -3], [4, 2, 0], [-1, 2, 0]])
+    sides, weights, fees = np.array([-15, -2, -16, -6, -19, -4]), [1, 3, 3], np.array([3, 3, 0, 3, 3, 1])
+    text = f"""declarations
+      x, far: array(1..3) of mpvar; met, slack: array(1..6) of mpvar; origin: mpvar
+      A: array(1..6, 1..3) of real; B, Fee: array(1..6) of real; W: array(1..3) of real
+    end-declarations
+    A :: {rows.ravel().tolist()}; B :: {sides.tolist()}; W :: {weights}; Fee :: {fees.tolist()}
+    origin is_free
+    forall(i in 1..3) do x(i) is_free; far(i) >= x(i) - origin; far(i) >= origin - x(i); end-do
+    forall(j in 1..6) do
+      met(j) is_binary
+      sum(i in 1..3) A(j, i)*(x(i) - origin) + slack(j) = B(j) + 1e9*(1 - met(j))
+    end-do
+    sum(j in 1..6) met(j) >= 3
+    minimize(sum(i in 1..3) W(i)*far(i) + sum(j in 1..6) Fee(j)*met(j))"""
+    choices = [list(chosen) for chosen in itertools.combinations(range(6), 3)]
+    solves = [linprog(weights * 2, np.hstack([rows[met], -rows[met]]), sides[met]) for met in choices]
+    best = min(lp.fun + fees[met].sum() for lp, met in zip(solves, choices, strict=True) if lp.success)
+    assert solved(text, solver=solver).objectives == [pytest.approx(best)]
