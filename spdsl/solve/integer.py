@@ -74,6 +74,22 @@ def needs_no_care(matrix: Matrix) -> bool:
     return units_of(matrix, sizes, MODERATE).keeps_quantities and not has_outliers(matrix, sizes)
 
 
+def _claim_with_chains(matrix: Matrix, units: Units, settings: Settings) -> Answer:
+    """Presolve substitutes the links and so puts the big M back, which can make its bound wrong. But a search without
+    it can lose itself among the links until it has a good plan. So one search finds the plan, and another proves it.
+    """
+    first = claim_for(matrix, units, settings)
+    if not settings.presolve:
+        return first
+    if first.status is not Status.OPTIMAL or first.point is None:
+        return replace(first, bound=None)
+    start = {column: round(first.point[column]) for column in np.flatnonzero(matrix.integer).tolist()}
+    proof = claim_for(matrix, units, replace(settings, presolve=False, incumbent=start))
+    if proof.point is None and proof.status is Status.LIMIT:
+        proof = replace(proof, point=first.point, objective=first.objective)
+    return replace(proof, nodes=first.nodes + proof.nodes)
+
+
 class _Search:
     def __init__(self, matrix: Matrix, settings: Settings, sizes: Sizes | None, splits: int) -> None:
         self._splits = splits
@@ -169,10 +185,11 @@ class _Search:
         else:
             matrix, units, ratio = self._restated(attempt)
             tolerance = min(settings.integer_tolerance, max(_LEAK / ratio, _TIGHTEST))
-            settings = replace(self._keeping_chains(settings, matrix), integer_tolerance=tolerance)
+            settings = replace(settings, integer_tolerance=tolerance)
         if attempt is not _ATTEMPTS[0] and self._best.point is not None:
             settings, units = self._aimed(settings, units, self._best.point)
-        claim = claim_for(matrix, units, settings)
+        is_chained = matrix.width > self._matrix.width
+        claim = (_claim_with_chains if is_chained else claim_for)(matrix, units, settings)
         if claim.point is not None:
             self._guide = tidy_plan(self._matrix, claim.point[: self._matrix.width], self._own(units))
             self._offer(self._guide)
@@ -182,10 +199,6 @@ class _Search:
         if ratio <= big_m.UNSAFE or claim.solver == HIGHS:
             self._take_bound(claim, settings.integer_tolerance * units.objective, units)
         return replace(claim, status=Status.LIMIT) if claim.interrupted else claim
-
-    def _keeping_chains(self, settings: Settings, restated: Matrix) -> Settings:
-        """Presolve sees that a link may as well be at its limit, substitutes it, and so puts the big M back."""
-        return replace(settings, presolve=False) if restated.width > self._matrix.width else settings
 
     def _own(self, units: Units) -> Units:
         """Without those of any chains."""
@@ -290,7 +303,7 @@ class _Search:
         nodes = max(_SECOND_OPINION * claim.nodes, _LEAST_NODES)
         for changed in (
             replace(settings, solver=HIGHS, presolve=False, node_limit=nodes, time_limit=seconds),
-            self._keeping_chains(settings, matrix),
+            settings,
         ):
             found = claim_for(matrix.without_objective(), units, changed)
             if found.point is not None or found.status is Status.INFEASIBLE or found.interrupted:
