@@ -14,6 +14,9 @@ Number = TypeVar("Number", bound=np.generic)
 INFINITE_BOUND = 1e20
 # The relative error of a sum of many doubles, with some room to spare.
 ROUNDING = 1e-13
+# Beyond this multiple of its row's other terms, a coefficient turns what a solver forgives an integer into a real
+# quantity.
+BIG_M = 2.0**10
 _NEARLY_WHOLE = 1e-9
 # A table of so many cells stays in the processor's cache, where several passes over it cost little more than one.
 _CACHED_CELLS = 50_000
@@ -33,6 +36,14 @@ def snapped(values: Floats) -> Floats:
     whole = np.round(values) + 0.0
     with np.errstate(invalid="ignore"):
         return np.where((np.abs(values - whole) <= _NEARLY_WHOLE) & (whole != 0), whole, values + 0.0)
+
+
+def whole_bounds(lower: Floats, upper: Floats, is_integer: Flags, tolerance: float) -> tuple[Floats, Floats]:
+    """The bounds of integers rounded inwards, unless within `tolerance` of the whole number outside."""
+    return (
+        np.where(is_integer, np.ceil(lower - tolerance) + 0.0, lower),
+        np.where(is_integer, np.floor(upper + tolerance), upper),
+    )
 
 
 def without_noise(totals: Floats, sizes: Floats) -> Floats:

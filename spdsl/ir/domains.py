@@ -11,9 +11,10 @@ from spdsl.errors import ModelError, Span
 from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.random import Coefficient, Random
 from spdsl.ir.variables import CONSTANT
+from spdsl.numeric import BIG_M
 
-# From this coefficient on, what a solver forgives an integer, which is the second, can be a real quantity.
-_BIG_M, _FORGIVEN = 2.0**10, 1e-5
+# The most that any solver forgives an integer.
+_FORGIVEN = 1e-5
 
 
 class Bound(NamedTuple):
@@ -31,7 +32,7 @@ class RandomBound(NamedTuple):
     scale: float = 1.0
 
     def as_row(self) -> Linear:
-        return Linear([(self.variable, 1.0), (CONSTANT, -self.value)], self.relation, self.span)
+        return _row(self.variable, self.relation, self.value, self.span, 1.0)
 
     def as_stated(self) -> Linear:
         return _row(self.variable, self.relation, self.value, self.span, self.scale)
@@ -87,7 +88,7 @@ class Domains:
             self.upper[variable] = Bound(value, span, scale)
 
     def is_behind_big_m(self, variable: int, bound: Bound | RandomBound) -> bool:
-        return bound.scale > _BIG_M and self.kinds.get(variable) == _INTEGER
+        return bound.scale > BIG_M and self.kinds.get(variable) == _INTEGER
 
     def rows_behind_big_ms(self) -> Iterator[tuple[int, Linear]]:
         """As a bound on an integer, `11 <= 1e9*y` is lost in the rounding to a whole number. As a row it is not."""

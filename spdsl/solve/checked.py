@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
+from spdsl.numeric import whole_bounds
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.claims import claim_for
 from spdsl.solve.continuous import solve_continuous
@@ -18,8 +19,6 @@ from spdsl.solve.settings import Answer, Settings, Status
 
 # An integer's bound that is this near a whole number is that number.
 _WHOLE_BOUND = 1e-6
-
-
 # A small search is tight by default, as its plan is not solved again with the integers held.
 _SMALL_TOLERANCE = 1e-8
 
@@ -33,8 +32,7 @@ def check_solver(name: str) -> None:
 
 def solve_matrix(matrix: Matrix, settings: Settings) -> Answer:
     if matrix.integer.any():
-        whole = np.ceil(matrix.lower - _WHOLE_BOUND) + 0.0, np.floor(matrix.upper + _WHOLE_BOUND)
-        lower, upper = np.where(matrix.integer, whole, (matrix.lower, matrix.upper))
+        lower, upper = whole_bounds(matrix.lower, matrix.upper, matrix.integer, _WHOLE_BOUND)
         matrix = replace(matrix, lower=lower, upper=upper)
     if matrix.is_plainly_infeasible() or (not matrix.width and broken_rows(matrix, np.zeros(0)).any()):
         return Answer(Status.INFEASIBLE)

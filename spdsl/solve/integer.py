@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Floats
+from spdsl.numeric import BIG_M, Floats
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.certificates import least_violation, ray_of, widened
 from spdsl.solve.claims import claim_for, tidy_plan
@@ -74,6 +74,10 @@ def needs_no_care(matrix: Matrix) -> bool:
     return units_of(matrix, sizes, MODERATE).keeps_quantities and not has_outliers(matrix, sizes)
 
 
+def _start_from(matrix: Matrix, plan: Floats) -> dict[int, float]:
+    return {column: round(plan[column]) for column in np.flatnonzero(matrix.integer).tolist()}
+
+
 def _claim_with_chains(matrix: Matrix, units: Units, settings: Settings) -> Answer:
     """Presolve substitutes the links and so puts the big M back, which can make its bound wrong. But a search without
     it can lose itself among the links until it has a good plan. So one search finds the plan, and another proves it.
@@ -83,8 +87,7 @@ def _claim_with_chains(matrix: Matrix, units: Units, settings: Settings) -> Answ
         return first
     if first.status is not Status.OPTIMAL or first.point is None:
         return replace(first, bound=None)
-    start = {column: round(first.point[column]) for column in np.flatnonzero(matrix.integer).tolist()}
-    proof = claim_for(matrix, units, replace(settings, presolve=False, incumbent=start))
+    proof = claim_for(matrix, units, replace(settings, presolve=False, incumbent=_start_from(matrix, first.point)))
     if proof.point is None and proof.status is Status.LIMIT:
         proof = replace(proof, point=first.point, objective=first.objective)
     return replace(proof, nodes=first.nodes + proof.nodes)
@@ -171,7 +174,7 @@ class _Search:
         if relaxed.point is not None:
             self._guide = tidy_plan(matrix.relaxed(), relaxed.point, units)
             matrix, sizes = self._tightened()
-            if big_m.ratios(matrix, sizes.rows).max(initial=0) > big_m.BIG:
+            if big_m.ratios(matrix, sizes.rows).max(initial=0) > BIG_M:
                 self._complete(np.minimum(np.ceil(relaxed.point), np.floor(matrix.upper)))
 
     def _search(self, attempt: _Attempt) -> Answer:
@@ -211,7 +214,7 @@ class _Search:
             matrix = with_lower_penalties(matrix, sizes.columns, self._guide)
         # Other solvers do less scaling of their own, and go wrong sooner.
         is_highs = self._settings.solver.lower() == HIGHS
-        chained = big_m.with_chains(matrix, sizes.rows, big_m.UNSAFE if is_highs else big_m.BIG)
+        chained = big_m.with_chains(matrix, sizes.rows, big_m.UNSAFE if is_highs else BIG_M)
         added = chained.width - matrix.width
         sizes = Sizes(*(np.append(part, np.ones(added)) for part in sizes))
         plan = None if self._guide is None else np.pad(self._guide, (0, added))
@@ -222,12 +225,11 @@ class _Search:
         """With a plan in hand the gap is known in absolute terms, and the objective can be scaled to show it."""
         worth = Worth.of(self._matrix, plan)
         allowed = worth.allowed_gap(settings)
-        start = {column: plan[column] for column in np.flatnonzero(self._matrix.integer).tolist()}
         if not worth.is_zero:
             wanted = 2.0 ** np.floor(np.log2(_SHARP * allowed / Settings.integer_tolerance))
             units = replace(units, objective=min(units.objective, max(wanted, units.objective / LOOSE.high)))
         gap = settings.gap * min(worth.size / abs(worth.varying), 1) if worth.varying else settings.gap
-        return replace(settings, gap=gap / 2, incumbent=start), units
+        return replace(settings, gap=gap / 2, incumbent=_start_from(self._matrix, plan)), units
 
     def _offer(self, point: Floats) -> None:
         found = judged_answer(self._matrix, Answer(Status.APPROXIMATE, point), self._settings)

@@ -10,7 +10,7 @@ import numpy as np
 
 from spdsl.expand.blocks import StagedProgram, row_bounds
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Flags, Floats, Ints, starts_of, sum_by
+from spdsl.numeric import BIG_M, Flags, Floats, Ints, starts_of, sum_by
 from spdsl.solve.interfaces import PolicyGraph
 from spdsl.solve.policy.stages import Stage, Varying, states_of
 from spdsl.solve.rewrites import big_m
@@ -112,7 +112,7 @@ class Core:
     def with_smaller_ms(self, row_sizes: Floats) -> Core:
         """By bounds that hold at every node."""
         matrix = self.matrix
-        if not (is_big := big_m.ratios(matrix, row_sizes) > big_m.BIG).any():
+        if not (is_big := big_m.ratios(matrix, row_sizes) > BIG_M).any():
             return self
         loosest, tightest, is_random = self._extremes()
         lower, upper = propagated_bounds(loosest)

@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 
 from spdsl.expand.matrix import Extension, Matrix
-from spdsl.numeric import ROUNDING, Floats, Ints
+from spdsl.numeric import ROUNDING, Floats, Ints, whole_bounds
 from spdsl.solve.backends import highs
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.policy.cuts import STEEPEST, Cuts, check_slopes
@@ -174,9 +174,7 @@ class Master:
         return best
 
     def whole_bounds(self) -> tuple[Floats, Floats]:
-        own = self.own
-        whole = np.ceil(own.lower - _LOOSEST) + 0.0, np.floor(own.upper + _LOOSEST)
-        return np.where(own.integer, whole[0], own.lower), np.where(own.integer, whole[1], own.upper)
+        return whole_bounds(self.own.lower, self.own.upper, self.own.integer, _LOOSEST)
 
     def halves(self, point: Floats, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
         """The bounds on either side of a point's most fractional integer; none if all are whole."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spdsl.expand.blocks import StagedProgram
-from spdsl.numeric import Flags, Floats, slices_of
+from spdsl.numeric import BIG_M, Flags, Floats, slices_of
 from spdsl.solve.interfaces import PolicyGraph
 from spdsl.solve.policy.core import Core
 from spdsl.solve.policy.cuts import Cuts
@@ -68,7 +68,7 @@ class Scaled:
             guide=None if guide is None else guide / units.columns,
             is_lowered=factors != 1,
             is_relaxed=near is not core or bool((factors != 1).any()),
-            has_big_m=bool(ratios.max(initial=0) > big_m.BIG),
+            has_big_m=bool(ratios.max(initial=0) > BIG_M),
         )
 
     def own(self, stage: int) -> slice:

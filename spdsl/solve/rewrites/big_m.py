@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Extension, Matrix
-from spdsl.numeric import ROUNDING, Flags, Floats, Ints, max_by, min_by, sum_by
+from spdsl.numeric import BIG_M, ROUNDING, Flags, Floats, Ints, max_by, min_by, sum_by
 from spdsl.solve.rewrites.propagation import propagated_bounds, sufficient_bounds
 
-# As multiples of the row's other terms: an M is worth tightening from the first, and unsafe from the second.
-BIG, UNSAFE = 2.0**10, 2.0**17
+# From this multiple of its row's other terms, even HiGHS goes wrong on an M.
+UNSAFE = 2.0**17
 # The coefficient of each link of a chain.
 _LINK = 2.0**8
 # The plan behind a cutoff holds only to within a tolerance.
@@ -62,7 +62,7 @@ def _bounds_of_an_optimum(matrix: Matrix, cutoff: float | None) -> tuple[Floats,
 
 
 def with_smaller_ms(matrix: Matrix, row_sizes: Floats, cutoff: float | None = None) -> Matrix:
-    if not (is_big := ratios(matrix, row_sizes) > BIG).any():
+    if not (is_big := ratios(matrix, row_sizes) > BIG_M).any():
         return matrix
     values, (out, back) = smaller_ms(matrix, is_big, *_bounds_of_an_optimum(matrix, cutoff), row_sizes)
     return replace(
@@ -102,7 +102,7 @@ def with_exposed_ms(matrix: Matrix, row_sizes: Floats) -> tuple[Matrix, Floats]:
     is_real = ~is_whole & (entries > 0)
     finest = min_by(columns[is_real], row_sizes[owners[is_real]] / entries[is_real], matrix.width)
     terms, ms = np.where(is_real, finest[columns], 0) * entries, ratios(matrix, np.ones(matrix.height))
-    is_small = is_real & (BIG * terms < np.minimum(max_by(owners, ms, matrix.height), row_sizes)[owners])
+    is_small = is_real & (BIG_M * terms < np.minimum(max_by(owners, ms, matrix.height), row_sizes)[owners])
     if not is_small.any():
         return matrix, row_sizes
     extension, sizes, small = Extension(matrix), [row_sizes], max_by(owners, terms * is_small, matrix.height)
@@ -117,7 +117,7 @@ def with_exposed_ms(matrix: Matrix, row_sizes: Floats) -> tuple[Matrix, Floats]:
         with np.errstate(invalid="ignore"):
             room = sides - sum_by(owners, np.where(is_whole, high, 0), matrix.height)
         can_bind = sum_by(owners, np.where(is_small, high, 0), matrix.height) > room
-        is_switch = (small > 0) & (np.abs(room) <= BIG * small) & can_bind
+        is_switch = (small > 0) & (np.abs(room) <= BIG_M * small) & can_bind
         chosen = is_kept & is_switch[owners]
         lengths = np.bincount(owners[chosen], minlength=matrix.height)[is_switch]
         extension.add_compressed(
@@ -143,5 +143,5 @@ def with_chains(matrix: Matrix, row_sizes: Floats, unsafe: float) -> Matrix:
         matrix = _shifted(extension.finish(), entries, -own * ends)
         matrix.columns[entries], matrix.values[entries] = links, -signs * np.abs(own) / _LINK
         is_big = np.zeros(len(matrix.values), bool)
-        is_big[entries] = np.abs(matrix.values[entries]) > BIG * row_sizes[matrix.owners[entries]]
+        is_big[entries] = np.abs(matrix.values[entries]) > BIG_M * row_sizes[matrix.owners[entries]]
     return matrix

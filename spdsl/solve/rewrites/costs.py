@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Floats, sum_by, without_noise
+from spdsl.numeric import BIG_M, Floats, sum_by, without_noise
 from spdsl.solve.rewrites import big_m
 from spdsl.solve.scaling import Sizes, in_use
 
@@ -25,7 +25,7 @@ def has_wide_costs(cost: Floats) -> bool:
 def has_outliers(matrix: Matrix, sizes: Sizes) -> bool:
     """Whether it may have a penalty or a big M, which no change of units will tame."""
     ratios = big_m.ratios(*big_m.with_exposed_ms(matrix, sizes.rows))
-    return has_wide_costs(matrix.cost * sizes.columns) or ratios.max(initial=0) > big_m.BIG
+    return has_wide_costs(matrix.cost * sizes.columns) or ratios.max(initial=0) > BIG_M
 
 
 def with_lower_penalties(matrix: Matrix, sizes: Floats, plan: Floats, deterrent: float = DETERRENT) -> Matrix:

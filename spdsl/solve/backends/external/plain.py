@@ -8,11 +8,8 @@ import numpy as np
 
 from spdsl.expand.matrix import Matrix
 from spdsl.monitor import Monitor
-from spdsl.numeric import INFINITE_BOUND, Floats, owners_of, starts_of, sum_by, with_infinities
+from spdsl.numeric import INFINITE_BOUND, ROUNDING, Floats, owners_of, starts_of, sum_by, whole_bounds, with_infinities
 from spdsl.solve.settings import Answer, Settings, Status
-
-# A reduced cost below this share of its terms is their rounding error.
-_ROUNDING = 1e-13
 
 
 class PlainForm:
@@ -22,8 +19,7 @@ class PlainForm:
         self._stated = stated
         self._sign = -1.0 if stated.maximize else 1.0
         lower, upper = with_infinities(stated.lower), with_infinities(stated.upper)
-        lower = np.where(stated.integer, np.ceil(lower - settings.integer_tolerance), lower)
-        upper = np.where(stated.integer, np.floor(upper + settings.integer_tolerance), upper)
+        lower, upper = whole_bounds(lower, upper, stated.integer, settings.integer_tolerance)
         row_lower, row_upper = with_infinities(stated.row_lower), with_infinities(stated.row_upper)
         owners, is_nonzero = owners_of(stated.starts), stated.values != 0
         lengths = np.bincount(owners[is_nonzero], minlength=stated.height)
@@ -82,7 +78,7 @@ class PlainForm:
         stated = self._stated
         sizes = sum_by(stated.columns, np.abs(stated.values * row_duals[owners_of(stated.starts)]), stated.width)
         costs = stated.reduced_costs(row_duals)
-        return np.where(np.abs(costs) <= _ROUNDING * sizes, 0.0, costs)
+        return np.where(np.abs(costs) <= ROUNDING * sizes, 0.0, costs)
 
 
 class StatedMonitor(Monitor):
