@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spdsl.numeric import Flags, Floats, Ints
+from spdsl.numeric import Flags, Floats, Ints, starts_of
 
 # Every LP is scored against all that are kept, so beyond this the least recently used one goes.
 _MOST_BASES = 400
@@ -99,23 +99,19 @@ class Bases:
 
     def try_on(self, chosen: Ints, parameters: Floats, waiting: Ints, points: Floats, slopes: Floats) -> Flags:
         """Tries one basis on each waiting LP, and tells where it is feasible, and so optimal."""
-        given, found = parameters[waiting], np.empty((len(waiting), len(self.cost)))
-        for basis in np.flatnonzero(np.bincount(chosen)).tolist():
-            group, (start, rates) = np.flatnonzero(chosen == basis), self._maps[basis]
-            found[group] = given[group] @ rates + start
-        sides = given @ self.rows.weights.T + self.rows.constants
-        excess = found @ self.rows.matrix.T - sides
-        tolerance = _ABSOLUTE + _RELATIVE * np.abs(sides)
-        broken = ((excess < -tolerance) & (self.rows.senses >= 0)) | ((excess > tolerance) & (self.rows.senses <= 0))
-        outside = (found < self.lower - _ABSOLUTE) | (found > self.upper + _ABSOLUTE)
-        is_optimal: Flags = ~(_any(broken) | _any(outside))
-        points[waiting], slopes[waiting] = found, self.slopes[chosen]
-        self._last_used[chosen[is_optimal]] = self._clock
+        # Here each LP is a column, as numpy is several times quicker along the long side of a table.
+        order = np.argsort(chosen.astype(np.int16), kind="stable")
+        waiting, chosen, ends = waiting[order], chosen[order], starts_of(np.bincount(chosen))
+        given, found = parameters[waiting].T, np.empty((len(self.cost), len(waiting)))
+        for basis in np.flatnonzero(np.diff(ends)).tolist():
+            group, (start, rates) = slice(ends[basis], ends[basis + 1]), self._maps[basis]
+            found[:, group] = rates.T @ given[:, group] + start[:, None]
+        sides, senses = self.rows.weights @ given + self.rows.constants[:, None], self.rows.senses
+        excess, tolerance = self.rows.matrix @ found - sides, _ABSOLUTE + _RELATIVE * np.abs(sides)
+        is_wrong = (excess < -tolerance)[senses >= 0].any(axis=0) | (excess > tolerance)[senses <= 0].any(axis=0)
+        is_wrong |= ((found < self.lower[:, None] - _ABSOLUTE) | (found > self.upper[:, None] + _ABSOLUTE)).any(axis=0)
+        points[waiting], slopes[waiting] = found.T, self.slopes[chosen]
+        self._last_used[chosen[~is_wrong]] = self._clock
+        is_optimal = np.empty(len(order), bool)
+        is_optimal[order] = ~is_wrong
         return is_optimal
-
-
-def _any(flags: Flags) -> Flags:
-    """Along short rows, finding the rare true flags is several times quicker than `any`."""
-    found = np.zeros(len(flags), bool)
-    found[np.flatnonzero(flags) // max(flags.shape[1], 1)] = True
-    return found
