@@ -17,6 +17,7 @@ ROUNDING = 1e-13
 # Beyond this multiple of its row's other terms, a coefficient turns what a solver forgives an integer into a real
 # quantity.
 BIG_M = 2.0**10
+_LAST_DIGIT = 2.0**-52
 _NEARLY_WHOLE = 1e-9
 # A table of so many cells stays in the processor's cache, where several passes over it cost little more than one.
 _CACHED_CELLS = 50_000
@@ -46,9 +47,15 @@ def whole_bounds(lower: Floats, upper: Floats, is_integer: Flags, tolerance: flo
     )
 
 
-def without_noise(totals: Floats, sizes: Floats) -> Floats:
+def rounding_of(lengths: Ints) -> Floats:
+    """The relative error of sums of so many terms. A short one has only its last digit to lose, even beside an M."""
+    rounding: Floats = np.minimum((lengths + 1) * _LAST_DIGIT, ROUNDING)
+    return rounding
+
+
+def without_noise(totals: Floats, sizes: Floats, rounding: Floats | float = ROUNDING) -> Floats:
     """Sums that are 0 but for rounding become 0. `sizes` are the sums of their terms' absolute values."""
-    return np.where(np.abs(totals) < ROUNDING * sizes, 0.0, totals)
+    return np.where(np.abs(totals) < rounding * sizes, 0.0, totals)
 
 
 def starts_of(lengths: Ints | list[int]) -> Ints:

@@ -14,6 +14,7 @@ from spdsl.solve.claims import claim_for
 from spdsl.solve.continuous import solve_continuous
 from spdsl.solve.feasibility import broken_rows
 from spdsl.solve.integer import solve_integer
+from spdsl.solve.rewrites.big_m import with_lone_ms_as_bounds
 from spdsl.solve.scaling import Units, cost_unit
 from spdsl.solve.settings import Answer, Settings, Status
 
@@ -33,7 +34,7 @@ def check_solver(name: str) -> None:
 def solve_matrix(matrix: Matrix, settings: Settings) -> Answer:
     if matrix.integer.any():
         lower, upper = whole_bounds(matrix.lower, matrix.upper, matrix.integer, _WHOLE_BOUND)
-        matrix = replace(matrix, lower=lower, upper=upper)
+        matrix = with_lone_ms_as_bounds(replace(matrix, lower=lower, upper=upper))
     if matrix.is_plainly_infeasible() or (not matrix.width and broken_rows(matrix, np.zeros(0)).any()):
         return Answer(Status.INFEASIBLE)
     if not matrix.width:

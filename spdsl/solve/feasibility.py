@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import ROUNDING, Flags, Floats, Ints, max_by, min_by, run_sums
+from spdsl.numeric import Flags, Floats, Ints, max_by, min_by, rounding_of, run_sums
 
 # Of a row's own terms. Data that is typed to seven digits, such as three shares of 0.3333333, still adds up.
 TOLERANCE = 1e-7
@@ -36,7 +36,7 @@ def misses(starts: Ints, coefficients: Floats, values: Floats, is_whole: Flags, 
     """`coefficients` and `values` have a row for each node and a column for each entry."""
     terms = coefficients * values
     activity, sizes = run_sums(terms, starts), run_sums(np.abs(terms), starts)
-    allowed = ROUNDING * sizes
+    allowed = rounding_of(np.diff(starts)) * sizes
     if is_whole.any():
         sizes = run_sums(np.abs(terms) * ~is_whole, starts)
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))

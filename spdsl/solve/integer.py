@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import BIG_M, Floats
+from spdsl.numeric import BIG_M, Floats, min_by
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.certificates import least_violation, ray_of, widened
 from spdsl.solve.claims import claim_for, tidy_plan
@@ -53,6 +53,8 @@ _ATTEMPTS = (
 _LEAK, _TIGHTEST = 1e-3, 1e-9
 # The solver's tolerance on the objective should be this share of the gap allowed, after a repair.
 _SHARP = 2.0**-4
+# Against enumeration, these give wrong bounds beside a larger M, whether or not it is chained.
+_FRAGILE, _MOST_FOR_THE_FRAGILE = ("cbc", "coin", "glpk", "scip"), 2.0**13
 # Each split doubles the searches.
 _MOST_SPLITS = 5
 # Completing a plan is allowed this long after the time limit.
@@ -108,6 +110,9 @@ class _Search:
         matrix, settings, nodes = self._matrix, self._settings, 0
         if not self._is_plain:
             self._explore()
+        if any(name in settings.solver.lower() for name in _FRAGILE) and self._largest_m() > _MOST_FOR_THE_FRAGILE:
+            settings.monitor.note(f"solving on HiGHS, as {settings.solver} can give wrong optima beside this big M")
+            settings = self._settings = replace(settings, solver=HIGHS)
         for attempt in _ATTEMPTS:
             claim = self._search(attempt)
             nodes += claim.nodes
@@ -150,6 +155,8 @@ class _Search:
                 if found.bound is None
                 else matrix.sign * found.bound
             )
+        if min(bounds) == np.inf and self._best.point is None:
+            return Answer(Status.INFEASIBLE)
         bound = matrix.sign * min(bounds) if np.isfinite(min(bounds)) else None
         return judged_answer(
             matrix, better_of(matrix, self._best, Answer(Status.APPROXIMATE, bound=bound)), self._settings
@@ -159,10 +166,22 @@ class _Search:
         return self._given_sizes or sizes_of(matrix, self._guide)
 
     def _tightened(self) -> tuple[Matrix, Sizes]:
-        matrix = without_fixed(self._stated, in_rows=False)
+        matrix = big_m.without_settled_ms(without_fixed(self._stated, in_rows=False))
         sizes = self._sizes(matrix)
         matrix, rows = big_m.with_exposed_ms(matrix, sizes.rows)
         return big_m.with_smaller_ms(matrix, rows, self._best.objective), Sizes(sizes.columns, rows)
+
+    def _largest_m(self) -> float:
+        """Once tightened: against its row's size, or against the step of another integer in that row."""
+        if (
+            not has_plain_numbers(self._matrix, MODERATE)
+            and big_m.ratios(self._matrix, np.ones(self._matrix.height)).any()
+        ):
+            matrix, sizes = self._tightened()
+            entries = big_m.ratios(matrix, np.ones(matrix.height))
+            steps = min_by(matrix.owners, np.where(entries > 0, entries, np.inf), matrix.height)
+            return float(big_m.ratios(matrix, np.minimum(sizes.rows, steps)).max(initial=0))
+        return 0.0
 
     def _explore(self) -> None:
         """The relaxation shows the sizes. Rounded up it often gives a plan too, whose cost then limits the big Ms."""
@@ -212,12 +231,12 @@ class _Search:
         matrix, sizes = self._tightened()
         if attempt.lowers_penalties and self._guide is not None:
             matrix = with_lower_penalties(matrix, sizes.columns, self._guide)
-        # Other solvers do less scaling of their own, and go wrong sooner.
-        is_highs = self._settings.solver.lower() == HIGHS
-        chained = big_m.with_chains(matrix, sizes.rows, big_m.UNSAFE if is_highs else BIG_M)
+        chained = big_m.with_chains(matrix, sizes.rows)
         added = chained.width - matrix.width
         sizes = Sizes(*(np.append(part, np.ones(added)) for part in sizes))
         plan = None if self._guide is None else np.pad(self._guide, (0, added))
+        # Other solvers do less scaling of their own, and go wrong sooner.
+        is_highs = self._settings.solver.lower() == HIGHS
         units = units_of(chained, sizes, attempt.band if is_highs and not self._given_sizes else NARROW, plan)
         return chained, units, float(big_m.ratios(chained, sizes.rows).max(initial=1))
 

@@ -265,7 +265,7 @@ def test_the_reported_cases(case, optimum):
     assert ran.objectives == [pytest.approx(optimum, rel=1e-5)]
 
 
-@pytest.mark.parametrize("need", ["11", "0.001"])
+@pytest.mark.parametrize("need", ["11", "0.001", "0.00001"])
 def test_a_big_m_on_one_variable_is_not_lost_as_a_bound(need):
     text = f"""declarations on, off: mpvar end-declarations
     {need} <= 1e9*on; {need} <= 1e9*(1 - off)
@@ -309,3 +309,55 @@ def test_a_choice_of_equations_on_free_variables(solver):
     solves = [linprog(weights * 2, np.hstack([rows[met], -rows[met]]), sides[met]) for met in choices]
     best = min(lp.fun + fees[met].sum() for lp, met in zip(solves, choices, strict=True) if lp.success)
     assert solved(text, solver=solver).objectives == [pytest.approx(best)]
+
+
+def test_big_ms_that_want_one_variable_both_ways():
+    assert (
+        run(f"{PLAIN}y is_binary; On := 1e9*y >= 1; Off := 1e9*(1 - y) >= 1\nmaximize(y)").solves[0].status
+        == "infeasible"
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("model", "optimum"),
+    [
+        ("x is_integer; y is_binary; x + z = 1e9*y; Need := x >= 30\nminimize(x + 20*y)", 50),
+        # At least two of x >= 4, x + z >= 26 and z = 7 + x: the first and last give 3*4 + 11.
+        (
+            """forall(k in 1..3) do create(met(k)); met(k) is_binary; end-do; sum(k in 1..3) met(k) >= 2
+            x >= 4 - 1e5*(1 - met(1)); x + z >= 26 - 1e5*(1 - met(2))
+            z - x >= 7 - 1e5*(1 - met(3)); z - x <= 7 + 1e5*(1 - met(3))
+            minimize(3*x + z)""",
+            23,
+        ),
+    ],
+    ids=["whole quantity", "either or"],
+)
+def test_big_ms_that_mislead_some_solvers(model, optimum, solver):
+    text = f"{PLAIN}declarations met: dynamic array(1..3) of mpvar end-declarations\n{model}"
+    assert solved(text, solver=solver).objectives == [pytest.approx(optimum)]
+
+
+def test_a_feasibility_cut_too_fine_for_the_master():
+    """Either 2a + 6b + c <= 31, which gives 9*15 + 7 - 9 or 7*31 - 9; or a + 3b + 5c <= 12, which gives 9*12."""
+    text = """uses "mmsp"
+    declarations a, b, c, y: spvar; room: sprand end-declarations
+    spsetstages(1..2); spsetstage(room, 2); forall(v in [a, b, c, y]) spsetstage(v, 1)
+    spsetintegers(room, 12, 13); spgenexhtree
+    a is_integer; y is_binary
+    2*a + 6*b + c <= room + 19 + 1e9*(1 - y); a + 3*b + 5*c <= room + 1e9*y
+    maximize(9*a + b + 7*c - 9*y)"""
+    assert solved(text, method="benders").objectives == [pytest.approx(208)]
+
+
+def test_a_master_whose_cuts_are_beyond_the_solver():
+    """x cannot reach 0.05, so it stays off. Opening the other source costs 0.35, and going short 11*0.07."""
+    text = """uses "mmsp"
+    declarations first, second, x, other, short: spvar; need: sprand end-declarations
+    spsetstages(1..2); forall(v in [first, second]) spsetstage(v, 1); forall(v in [x, other, short]) spsetstage(v, 2)
+    spsetstage(need, 2); V(1) := 0.08; V(2) := 0.06; spsetempirical(need, V); spgenexhtree
+    first is_integer; second is_integer
+    other <= 3000*first; x <= 3000*second; x >= 0.05 - 3000*(1 - second); other + 3*x + short = need
+    maximize(x - 0.35*first - 0.08*second - 11*short)"""
+    assert solved(text, method="benders").objectives == [pytest.approx(-0.35)]

@@ -46,6 +46,8 @@ _SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("p
 _PIVOTS_PER_LINE = 100
 # With so few columns, one of the heuristics takes longer to start than the search does to end.
 _TINY = 200
+# A search makes entries of its cuts from the right sides, and crashes where they are too large for its own LP.
+_LARGEST_NEED = 1e15
 FEASIBLE = 2
 _LEAST_GAP = 1e-9
 # The call that loads arrays always takes integrality flags, and HiGHS remarks on that for every LP.
@@ -123,6 +125,8 @@ def set_basis(solver: Any, basis: Basis) -> None:
 
 
 def solve(matrix: Matrix, settings: Settings) -> Answer:
+    if matrix.integer.any() and np.maximum(matrix.row_lower, -matrix.row_upper).max(initial=0) >= _LARGEST_NEED:
+        return Answer(Status.APPROXIMATE)
     return _Search(matrix, settings).run()
 
 

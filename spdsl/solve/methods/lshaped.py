@@ -19,7 +19,7 @@ from spdsl.solve.policy.cuts import Cuts
 from spdsl.solve.policy.master import Master, Proposal
 from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.stages import Stage
-from spdsl.solve.policy.stopping import NoSolution
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution
 from spdsl.solve.policy.subproblems import Infeasible
 from spdsl.solve.workers import Workers
 
@@ -57,12 +57,16 @@ class LShaped:
         self.workers = workers
         self.search = search
         self.first_step = _FIRST_STEP
+        self._ruled_out: set[bytes] = set()
 
     def trial(self, proposal: Proposal, in_full: bool = True) -> Trial:
         """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows."""
         master, state = self.master, proposal.decisions[self.master.stage.passed]
         share = evaluate(self.workers, len(self.probabilities), state, in_full, self.search.deadline)
         if isinstance(share, Infeasible):
+            if state.tobytes() in self._ruled_out:
+                raise Inconclusive("a plan misses a later constraint by less than its cuts can show")
+            self._ruled_out.add(state.tobytes())
             master.add(share.cuts)
             return Trial(math.inf, True, None)
         weights = np.where(master.weights > 0, master.weights, 1)

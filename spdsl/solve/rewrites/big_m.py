@@ -14,6 +14,7 @@ import numpy as np
 
 from spdsl.expand.matrix import Extension, Matrix
 from spdsl.numeric import BIG_M, ROUNDING, Flags, Floats, Ints, max_by, min_by, sum_by
+from spdsl.solve.feasibility import misses
 from spdsl.solve.rewrites.propagation import propagated_bounds, sufficient_bounds
 
 # From this multiple of its row's other terms, even HiGHS goes wrong on an M.
@@ -59,6 +60,39 @@ def _bounds_of_an_optimum(matrix: Matrix, cutoff: float | None) -> tuple[Floats,
     if (lower > upper).any():
         return matrix.lower, matrix.upper
     return sufficient_bounds(matrix, lower, upper, is_linear & (cost >= 0), is_linear & (cost <= 0))
+
+
+def with_lone_ms_as_bounds(matrix: Matrix) -> Matrix:
+    """`need <= 1e9*y` moves y by less than any solver can see. Which whole values it allows is for the check to say."""
+    is_lone = (np.diff(matrix.starts) == 1)[matrix.owners] & matrix.integer[matrix.columns]
+    if not len(entries := np.flatnonzero(is_lone & (np.abs(matrix.values) > BIG_M))):
+        return matrix
+    rows, columns, values = matrix.owners[entries], matrix.columns[entries], matrix.values[entries]
+    sides, ends = (matrix.row_lower[rows], matrix.row_upper[rows]), []
+    for end, inwards in zip(np.sort(sides / values, axis=0), (1, -1), strict=True):
+        nearest, is_whole = np.round(np.nan_to_num(end, posinf=0, neginf=0)), np.ones(len(entries), bool)
+        is_broken = misses(np.arange(len(entries) + 1), values[None], nearest[None], is_whole, *sides).excess[0] > 0
+        ends.append(np.where(np.isinf(end), end, nearest + inwards * (is_broken & (inwards * (end - nearest) > 0))))
+    row_lower, row_upper = matrix.row_lower.copy(), matrix.row_upper.copy()
+    row_lower[rows], row_upper[rows] = -np.inf, np.inf
+    return replace(
+        matrix.only_entries(~np.isin(matrix.owners, rows)),
+        lower=np.maximum(matrix.lower, max_by(columns, ends[0], matrix.width, -np.inf)),
+        upper=np.minimum(matrix.upper, min_by(columns, ends[1], matrix.width)),
+        row_lower=row_lower,
+        row_upper=row_upper,
+    )
+
+
+def without_settled_ms(matrix: Matrix) -> Matrix:
+    """The M of an integer that cannot move goes to the right side. Left in its row, it can crash HiGHS's presolve."""
+    is_settled = (matrix.integer & (matrix.lower == matrix.upper))[matrix.columns] & (np.abs(matrix.values) > BIG_M)
+    # A row with nothing else in it stays as it is, to be judged by its own terms.
+    is_settled &= (sum_by(matrix.owners, ~is_settled, matrix.height) > 0)[matrix.owners]
+    if not len(entries := np.flatnonzero(is_settled)):
+        return matrix
+    terms = matrix.values[entries] * matrix.lower[matrix.columns[entries]]
+    return _shifted(matrix, entries, -terms).only_entries(~is_settled)
 
 
 def with_smaller_ms(matrix: Matrix, row_sizes: Floats, cutoff: float | None = None) -> Matrix:
@@ -127,13 +161,13 @@ def with_exposed_ms(matrix: Matrix, row_sizes: Floats) -> tuple[Matrix, Floats]:
     return extension.finish(), np.concatenate(sizes)
 
 
-def with_chains(matrix: Matrix, row_sizes: Floats, unsafe: float) -> Matrix:
+def with_chains(matrix: Matrix, row_sizes: Floats) -> Matrix:
     """`x <= M y` becomes `x <= (M/K) k` and `k <= K y`, with k a new integer, as often as it takes.
 
     If y is nearly 0 then k is below 1, and being whole must be nearly 0 too: each link forgets the error before it.
     The new columns and rows follow the old ones.
     """
-    is_big = ratios(matrix, row_sizes) > unsafe
+    is_big = ratios(matrix, row_sizes) > UNSAFE
     while len((found := _switches(matrix, is_big))[0]):
         entries, signs, ends = found
         own, switches, extension = matrix.values[entries], matrix.columns[entries], Extension(matrix)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import BIG_M, Floats, sum_by, without_noise
+from spdsl.numeric import BIG_M, Floats, rounding_of, sum_by, without_noise
 from spdsl.solve.rewrites import big_m
 from spdsl.solve.scaling import Sizes, in_use
 
@@ -58,9 +58,10 @@ def without_fixed(matrix: Matrix, in_rows: bool) -> Matrix:
         return matrix
     terms, rest = matrix.values * values[matrix.columns], matrix.only_entries(~is_fixed[matrix.columns])
     moved, sizes = (sum_by(matrix.owners, part, matrix.height) for part in (terms, np.abs(terms)))
+    rounding = rounding_of(np.diff(matrix.starts))
     is_settled = (np.diff(rest.starts) == 0) & (np.diff(matrix.starts) > 0)
     return replace(
         rest,
-        row_lower=np.where(is_settled, -np.inf, without_noise(matrix.row_lower - moved, sizes)),
-        row_upper=np.where(is_settled, np.inf, without_noise(matrix.row_upper - moved, sizes)),
+        row_lower=np.where(is_settled, -np.inf, without_noise(matrix.row_lower - moved, sizes, rounding)),
+        row_upper=np.where(is_settled, np.inf, without_noise(matrix.row_upper - moved, sizes, rounding)),
     )
