@@ -212,7 +212,8 @@ def sizes_of(matrix: Matrix, plan: Floats | None = None) -> Sizes:
     rows = graph.credible(_forcing(matrix), forced, _NOISY_SIDE, NOISE)
     if plan is not None:
         activity = matrix.activity(plan)
-        missed = np.maximum(matrix.row_lower - activity, activity - matrix.row_upper)
+        spans = sum_by(matrix.owners, np.abs(matrix.values * plan[matrix.columns]), matrix.height)
+        missed = without_noise(np.maximum(matrix.row_lower - activity, activity - matrix.row_upper), spans)
         terms = max_by(graph.rows, graph.values * np.abs(plan)[graph.columns], graph.height)[: matrix.height]
         terms = np.maximum(graph.credible(terms, forced, _NOISY_VALUE), np.where(missed > 0, rows, 0))
         rows = np.where(terms > 0, terms, np.where(missed > 0, 0, rows))

@@ -85,8 +85,8 @@ def with_lone_ms_as_bounds(matrix: Matrix) -> Matrix:
 
 
 def without_settled_ms(matrix: Matrix) -> Matrix:
-    """The M of an integer that cannot move goes to the right side. Left in its row, it can crash HiGHS's presolve."""
-    is_settled = (matrix.integer & (matrix.lower == matrix.upper))[matrix.columns] & (np.abs(matrix.values) > BIG_M)
+    """An integer that cannot move goes to the right side. Its coefficient is never tamed, and can crash HiGHS."""
+    is_settled = (matrix.integer & (matrix.lower == matrix.upper))[matrix.columns]
     # A row with nothing else in it stays as it is, to be judged by its own terms.
     is_settled &= (sum_by(matrix.owners, ~is_settled, matrix.height) > 0)[matrix.owners]
     if not len(entries := np.flatnonzero(is_settled)):
