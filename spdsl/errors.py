@@ -162,9 +162,13 @@ def spelling_hint(word: str, known: Iterable[str]) -> str | None:
     return f"did you mean '{match}'?" if match else None
 
 
+def count_text(count: int) -> str:
+    """A count of scenarios may be far beyond what a float holds."""
+    return f"{count:,}" if count < 10**15 else f"about 10^{round(count.bit_length() * 0.30103 - 0.15)}"
+
+
 def plural(count: int, noun: str, nouns: str | None = None) -> str:
-    figure = f"{count:,}" if count < 10**15 else f"about 10^{round(count.bit_length() * 0.30103 - 0.15)}"
-    return f"{figure} {noun if count == 1 else nouns or noun + 's'}"
+    return f"{count_text(count)} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 
 from spdsl.numeric import Floats
 
-# From so many degrees of freedom, two terms of a series give Student's quantile to seven digits.
-_NEARLY_NORMAL = 1000
+# From so many degrees of freedom, a series (Abramowitz and Stegun, 26.7.5) gives Student's quantile to five digits.
+_NEARLY_NORMAL = 15
 
 
 def _student(freedom: int, level: float) -> float:
@@ -22,7 +22,14 @@ def _student(freedom: int, level: float) -> float:
 
         return float(stdtrit(freedom, level))
     z = NormalDist().inv_cdf(level)
-    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    terms = (
+        z,
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+    )
+    return float(sum(term / freedom**power for power, term in enumerate(terms)))
 
 
 class Estimate(NamedTuple):

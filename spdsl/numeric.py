@@ -19,6 +19,7 @@ ROUNDING = 1e-13
 BIG_M = 2.0**10
 _LAST_DIGIT = 2.0**-52
 _NEARLY_WHOLE = 1e-9
+_ALIKE_DIGITS = 12
 # A table of so many cells stays in the processor's cache, where several passes over it cost little more than one.
 _CACHED_CELLS = 50_000
 # Up to so many columns times runs, a product with a matrix of ones is the quickest way to add them up.
@@ -89,6 +90,28 @@ def min_by(groups: Ints, values: Floats, count: int) -> Floats:
     smallest = np.full(count, np.inf)
     np.minimum.at(smallest, groups, values)
     return smallest
+
+
+def distinct_rows(table: Floats, decimals: int | None = None) -> tuple[Ints, Ints]:
+    """One of each kind of row, and the kind of each. Unless `decimals` says otherwise, values that differ only by
+    rounding beside the rest of their column are alike."""
+    if decimals is None:
+        sizes = np.abs(table).max(axis=0, initial=0)
+        table, decimals = table / np.where(sizes > 0, sizes, 1.0), _ALIKE_DIGITS
+    rounded = np.ascontiguousarray(np.column_stack([np.round(table, decimals) + 0.0, np.zeros(len(table))]))
+    keys = rounded.view(np.dtype((np.void, 8 * rounded.shape[1]))).ravel()
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    # In the order in which they first appear.
+    order = np.argsort(firsts)
+    return firsts[order], np.argsort(order)[kinds]
+
+
+def grouped(keys: Ints) -> list[tuple[int, Ints]]:
+    """Each key, with its positions."""
+    if len(keys) and (keys == keys[0]).all():
+        return [(int(keys[0]), np.arange(len(keys)))]
+    order = np.argsort(keys, kind="stable")
+    return [(int(keys[own[0]]), own) for own in np.split(order, 1 + np.flatnonzero(np.diff(keys[order]))) if len(own)]
 
 
 def run_sums(table: Floats, starts: Ints) -> Floats:

@@ -16,7 +16,8 @@ from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.packed import PackedRows
 from spdsl.ir.program import Program
 from spdsl.ir.random import Coefficient
-from spdsl.ir.stages import RandomStages
+from spdsl.ir.risk import NestedRisk
+from spdsl.ir.stages import Cycle, RandomStages
 from spdsl.numeric import Flags, Floats, Ints, starts_of
 
 # A row's sense is the sign that activity minus right-hand side may have.
@@ -57,6 +58,25 @@ class Block:
     disjunctions: list[Disjunction]
     # The rows of a deterministic program that follow `rows`.
     packed: PackedRows
+
+    @classmethod
+    def empty(cls) -> Block:
+        none, nothing = np.zeros(0, np.int32), Entries.certain(np.zeros(0))
+        return cls(
+            variables=none,
+            integer=np.zeros(0, bool),
+            lower=nothing,
+            upper=nothing,
+            rows=[],
+            starts=starts_of([]),
+            columns=none,
+            coefficients=nothing,
+            senses=none,
+            rhs=nothing,
+            ordered_sets=[],
+            disjunctions=[],
+            packed=PackedRows(),
+        )
 
     @property
     def width(self) -> int:
@@ -107,6 +127,10 @@ class StagedProgram:
     unstaged: list[int] = field(default_factory=list)
     # For each row of the model that another has replaced, that other one.
     stand_ins: Mapping[Linear, Linear] = field(default_factory=dict)
+    nested_risk: NestedRisk | None = None
+    cycle: Cycle | None = None
+    # What messages call the first block: 0 where it has been put in front of the model's stages.
+    first_number: int = 1
 
     @cached_property
     def column_starts(self) -> Ints:
@@ -154,7 +178,7 @@ class StagedProgram:
     @property
     def ties_scenarios(self) -> bool:
         """Whether the scenarios cannot be solved one by one, even with perfect information."""
-        return bool(self.global_rows) or any(
+        return bool(self.global_rows or self.nested_risk) or any(
             self.program.measures[variable].kind != "expected" for variable in self.tails
         )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,13 +56,28 @@ class Entries:
 
     def where(self, flags: Flags, others: Entries) -> Entries:
         """These entries where flagged, and elsewhere the others."""
-        both = Entries(
+        return self.joined(others).take(np.arange(len(self)) + len(self) * ~flags)
+
+    def joined(self, others: Entries) -> Entries:
+        return Entries(
             np.append(self.constant, others.constant),
             np.append(self.varying, len(self) + others.varying),
             self.expressions + others.expressions,
             self.spans + others.spans,
         )
-        return both.take(np.arange(len(self)) + len(self) * ~flags)
+
+    def random(self) -> Iterator[tuple[int, Random, Span | None]]:
+        """The position, the expression and the place in the model of each random entry."""
+        return zip(self.varying.tolist(), self.expressions, self.spans, strict=True)
+
+    def replacing(self, changes: Mapping[int, Coefficient]) -> Entries:
+        """The positions are those of random entries."""
+        if not changes:
+            return self
+        values: list[Coefficient] = self.constant.tolist()
+        for position, expression, _ in self.random():
+            values[position] = changes.get(position, expression)
+        return Entries.of(values, dict(zip(self.varying.tolist(), self.spans, strict=True)).get)
 
     def varying_by_node(self, evaluator: Evaluator, stage: int) -> Floats:
         """The random entries: a row per node of the stage."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from spdsl.expand.blocks import SENSES, Expectation, StagedProgram, row_bounds
 from spdsl.expand.layout import Layout
 from spdsl.expand.matrix import Extension, Matrix, Squares
+from spdsl.expand.nested import with_nested_risk
 from spdsl.expand.quadratic import expand_products
 from spdsl.ir.random import Coefficient, Random
 from spdsl.numeric import Floats, Ints, Number, starts_of
@@ -28,6 +29,9 @@ class Expansion:
     evaluator: Evaluator
     # Whether any row reaches across the branches of the tree.
     is_tied: bool
+    # Under nested risk: for each stage, the column of each node's value, and the row that defines it.
+    values: list[Ints]
+    value_rows: list[Ints]
 
 
 def objective_over(staged: StagedProgram, tree: Tree) -> tuple[Floats, Squares | None]:
@@ -70,7 +74,10 @@ def expand(staged: StagedProgram, tree: Tree, linked: bool = False) -> Expansion
         _add_global_row(extension, row, layout, evaluator)
     if linked:
         _link_scenarios(extension, layout)
-    return Expansion(extension.finish(), layout, evaluator, linked or bool(staged.global_rows))
+    matrix, values, value_rows = extension.finish(), list[Ints](), list[Ints]()
+    if staged.nested_risk and tree.scenario_count > 1:
+        matrix, values, value_rows = with_nested_risk(matrix, layout, evaluator)
+    return Expansion(matrix, layout, evaluator, linked or bool(staged.global_rows), values, value_rows)
 
 
 def _joined(tables: list[NDArray[Number]]) -> NDArray[Number]:

@@ -72,6 +72,18 @@ class Matrix:
     def height(self) -> int:
         return len(self.row_lower)
 
+    @classmethod
+    def empty(cls) -> Matrix:
+        none, nothing = np.zeros(0, np.int32), np.zeros(0)
+        return cls(
+            False, nothing, 0.0, nothing, nothing, none.astype(bool), starts_of([]), none, nothing, nothing, nothing
+        )
+
+    def dense(self) -> Floats:
+        table = np.zeros((self.height, self.width))
+        table[self.owners, self.columns] = self.values
+        return table
+
     @cached_property
     def owners(self) -> Ints:
         """The row of each entry."""

@@ -70,6 +70,9 @@ class _Stager:
         if risk.added and self.selection.first_stage:
             raise ModelError("a node instance cannot have risk measures or chance constraints")
         objective, products = _split_products(objective, self.fixed)
+        if self.program.nested_risk and (products or risk.tails):
+            what = "a quadratic objective" if products else "spexpected, spcvar or spworst"
+            raise ModelError(f"nested risk cannot be combined with {what}", objective.span)
         pairs = np.array(list(products), np.int64).reshape(-1, 2)
         local_rows, global_rows, ordered_rows = self._sorted_rows(rows + risk.added)
         local_rows += self._bounds_as_rows()
@@ -153,6 +156,8 @@ class _Stager:
             tails=risk.tails,
             switches=risk.switches,
             unstaged=unstaged,
+            nested_risk=self.program.nested_risk,
+            cycle=self.program.cycle,
         )
 
     def _stage_of_linear(self, linear: Linear) -> int:

@@ -102,9 +102,9 @@ def matrix_names(layout: Layout, matrix: Matrix, use_labels: bool = True) -> Nam
 
 def _suffixes(layout: Layout, stage: int) -> list[str]:
     counts = layout.tree.node_counts
-    if counts[0] > 1:
+    if counts[0] > 1 and layout.tree.origin:
         return [f"_s{scenario + 1}" for scenario in range(counts[0])]
-    return [f"_t{stage + 1}n{node + 1}" for node in range(counts[stage])] if stage else [""]
+    return [f"_t{stage + 1}n{node + 1}" for node in range(counts[stage])] if stage or counts[0] > 1 else [""]
 
 
 def _at_nodes(names: list[str], suffixes: list[str]) -> list[str]:

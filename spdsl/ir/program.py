@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import cast
 
 from spdsl.errors import ModelError, Span
 from spdsl.ir.domains import Domains
 from spdsl.ir.linear import COMPARISONS, Linear, Relation
+from spdsl.ir.names import Label
 from spdsl.ir.packed import PackedRows
 from spdsl.ir.random import Coefficient, Random
-from spdsl.ir.risk import Chance, Measure
-from spdsl.ir.stages import Stages
+from spdsl.ir.risk import Chance, Measure, NestedRisk
+from spdsl.ir.stages import Cycle, Stages
 from spdsl.ir.variables import MISSING, Variables
 
 _REVERSED = {
@@ -34,6 +36,10 @@ class Program:
         self.chances: dict[Linear, Chance] = {}
         # The variables that those need, which the model does not know of.
         self.auxiliary: set[int] = set()
+        self.nested_risk: NestedRisk | None = None
+        self.cycle: Cycle | None = None
+        # What the model calls its random expressions. Only a front end knows.
+        self.random_names: Callable[[], dict[Random, Label]] = dict
         # By stage, what is added to the objective of an online policy's look-ahead.
         self.regularisers: dict[int, Linear] = {}
         # What each adaptive variable observes.
@@ -87,6 +93,13 @@ class Program:
     def active_rows(self) -> list[Linear]:
         none = Relation.NONE
         return [row for row in self.rows if row.relation is not none and not row.hidden]
+
+    def random_values(self, objective: Linear) -> list[Random]:
+        """Every random coefficient, constant and bound of the problem with this objective."""
+        rows = [objective, *self.active_rows(), *(measure.subject for measure in self.measures.values())]
+        values = [value for row in rows for value in (row.constant, *row.terms.values())]
+        values += [bound.value for bound in self.domains.random]
+        return [value for value in values if isinstance(value, Random)]
 
 
 def as_bound(row: Linear) -> tuple[int, Relation, Coefficient] | None:

@@ -63,6 +63,20 @@ class Element(Random):
         return str(self.label)
 
 
+class StandIn(Element):
+    """In a fitted tree, it holds the values of an expression, which then no longer follow from its operands."""
+
+    __slots__ = ("original",)
+
+    def __init__(self, original: Random, label: Label) -> None:
+        super().__init__(*label)
+        self.original = original
+
+
+def meant_by(element: Element) -> Random:
+    return element.original if isinstance(element, StandIn) else element
+
+
 class Operation(Random):
     """An operator applied to its operands; `span` is kept for those that can fail."""
 

@@ -6,12 +6,21 @@ Inside spdsl stages and nodes count from 0; users and messages count from 1.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from spdsl.errors import ModelError, listing, spelling_hint
+from spdsl.errors import ModelError, Span, listing, spelling_hint
 from spdsl.ir.names import Index, index_text
 from spdsl.ir.random import Coefficient, Element, Random, in_dependency_order
 
 DETACHED = -1
+
+
+class Cycle(NamedTuple):
+    """After the last stage comes `first` again, and each return multiplies later costs by `discount`."""
+
+    first: int
+    discount: float
+    span: Span | None
 
 
 class Stages:
@@ -78,12 +87,19 @@ class RandomStages:
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
         self._known: dict[Random, int] = {}
+        self._shift = 0
 
     def also(self, elements: Sequence[Element], stage: int) -> RandomStages:
         """With some elements that the model does not have."""
         more = RandomStages(self._stages)
         more._known = self._known | dict.fromkeys(elements, stage)
         return more
+
+    def shifted(self) -> RandomStages:
+        """With a stage in front of the model's first."""
+        later = RandomStages(self._stages)
+        later._known, later._shift = {node: stage + 1 for node, stage in self._known.items()}, 1
+        return later
 
     def __call__(self, value: Coefficient) -> int:
         if not isinstance(value, Random):
@@ -92,7 +108,7 @@ class RandomStages:
         if value not in known:
             for node in in_dependency_order([value], known.__contains__):
                 if isinstance(node, Element):
-                    known[node] = self._stages.of_element(node)
+                    known[node] = self._stages.of_element(node) + self._shift
                 else:
                     known[node] = max((known[p] for p in node.operands if isinstance(p, Random)), default=0)
         return known[value]

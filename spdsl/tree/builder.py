@@ -9,17 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from spdsl.errors import MmspError, ModelError, listing, plural
-from spdsl.ir.random import Element
-from spdsl.ir.stages import Stages
+from spdsl.ir.linear import Linear
+from spdsl.ir.program import Program
+from spdsl.ir.random import Element, Random
+from spdsl.ir.stages import RandomStages, Stages
 from spdsl.numeric import Floats, Ints
 from spdsl.tree import edit
+from spdsl.tree.chains import tree_of
 from spdsl.tree.changes import changed_elements
 from spdsl.tree.draft import Draft
-from spdsl.tree.factored import FactoredTree
-from spdsl.tree.laws import AnyLaw, Law, Process, ScipyLaw
+from spdsl.tree.factored import LawTree
+from spdsl.tree.lattice import Fitting, joins_of
+from spdsl.tree.laws import AnyLaw, Chain, Law, Process, chain_in, listed
 from spdsl.tree.nodes import ScenarioTree
 from spdsl.tree.probabilities import ProbabilityRules
-from spdsl.tree.sampling import is_random
+from spdsl.tree.sampling import generator
 from spdsl.tree.shape import GrowingShape, ListedShape, Shape, UniformShape
 
 _MOST_UNDOS = 20
@@ -32,6 +36,16 @@ class _Origin(NamedTuple):
     laws: Mapping[Element, AnyLaw]
     # Whether the tree stands for them, rather than for a distribution of its own.
     is_from_laws: bool
+
+
+class _Lattice(NamedTuple):
+    """A tree that is fitted again whenever the model comes to use other expressions."""
+
+    tree: ScenarioTree
+    process: Process
+    states: int
+    seed: int
+    fitted_to: frozenset[Random]
 
 
 class TreeBuilder:
@@ -47,6 +61,7 @@ class TreeBuilder:
         self._tree: ScenarioTree | None = None
         # A generated tree stays usable when values are changed; it is generated again on demand.
         self._generated = False
+        self._lattice: _Lattice | None = None
 
     @property
     def exists(self) -> bool:
@@ -77,7 +92,7 @@ class TreeBuilder:
             return self.stated_laws()
         tree = self.current()
         self.warn_of_changed_laws()
-        if isinstance(tree, FactoredTree):
+        if isinstance(tree, LawTree):
             return tree.laws
         if max(tree.node_counts[:-1], default=1) > 1:
             raise ModelError(
@@ -138,6 +153,18 @@ class TreeBuilder:
         _check_finite(values[outcomes], names)
         self.add_law(Law(tuple(elements), values[outcomes], probabilities))
 
+    def set_chain(self, elements: Sequence[Element], values: Floats, transitions: Floats) -> None:
+        """`values` has a row per state, and `transitions` one per state of the stage before."""
+        names = listing(elements, 3)
+        before, after = np.nonzero(transitions)
+        chances, rows = transitions[before, after], np.arange(len(transitions))
+        self.rules.check_each(chances, lambda k: f"going from state {before[k] + 1} to state {after[k] + 1} of {names}")
+        chances = self.rules.normalised(
+            transitions.ravel(), rows.repeat(len(values)), lambda row: f"the moves from state {row + 1} to {names}"
+        )
+        _check_finite(values, names)
+        self.add_law(Chain(tuple(elements), values, chances.reshape(transitions.shape)))
+
     def add_law(self, law: AnyLaw) -> None:
         self.stages.require()
         for key in {self._law_keys[element] for element in law.elements if element in self._law_keys}:
@@ -156,14 +183,32 @@ class TreeBuilder:
             stages = {self.stages.of_element(element) for element in elements}
             if len(stages) > 1:
                 raise MmspError(145, f"{listing(elements)} share a distribution, but are in different stages")
-            if stages == {0} and is_random([law]):
-                raise MmspError(123, f"{listing(elements)} has several outcomes")
             if stages:
                 laws[stages.pop()].append(law.marginal(elements))
+        _check_chains(laws)
         return laws
 
     def generate_exhaustive(self) -> ScenarioTree:
-        return self.replace(FactoredTree([list(map(_listed, laws)) for laws in self.stated_laws()]), from_laws=True)
+        return self.replace(tree_of([list(map(_listed, laws)) for laws in self.stated_laws()]), from_laws=True)
+
+    def generate_lattice(self, states: int, seed: int) -> None:
+        """Until `fitted` knows which expressions matter, the tree has only the laws."""
+        process = self.stated_laws()
+        tree = self.replace(tree_of(self._fitting(process, states, seed).laws([], {})), from_laws=True)
+        self._lattice = _Lattice(tree, process, states, seed, frozenset())
+
+    def _fitting(self, process: Process, states: int, seed: int) -> Fitting:
+        return Fitting(process, states, RandomStages(self.stages), generator(seed))
+
+    def fitted(self, program: Program, objective: Linear) -> ScenarioTree:
+        """The current tree; if that is a lattice, one that fits this problem."""
+        if (lattice := self._lattice) and lattice.tree is self._tree:
+            uses = program.random_values(objective)
+            if not lattice.fitted_to.issuperset(joins := joins_of(uses, RandomStages(self.stages), lattice.process)):
+                fitting = self._fitting(lattice.process, lattice.states, lattice.seed)
+                self._tree = tree_of(fitting.laws(uses, program.random_names()))
+                self._lattice = lattice._replace(tree=self._tree, fitted_to=frozenset(joins))
+        return self.current()
 
     def branching(self, branches: Sequence[int]) -> list[int]:
         """A count for each stage after the first; any surplus is ignored."""
@@ -200,6 +245,8 @@ class TreeBuilder:
             if self._tree is None:
                 self.stages.require()
                 raise MmspError(133, "it has no nodes yet", hint="call spcreatetree or spaddchildren first")
+            if self._tree.node_counts[0] > 1:
+                raise MmspError(123, "a tree with a random first stage cannot be changed node by node")
             self._draft = Draft.of(self._tree.nodes())
         if self._tree is not None:
             self._remember()
@@ -267,10 +314,27 @@ class TreeBuilder:
         self._install(edit.aggregate(self.current().nodes(), scenarios), self._departing())
 
 
-def _listed(law: AnyLaw) -> Law:
-    if isinstance(law, Law):
-        return law
-    if outcomes := isinstance(law, ScipyLaw) and law.listed():
+def _check_chains(process: Process) -> None:
+    states = 1
+    for stage, laws in enumerate(process, 1):
+        chains = [law for law in laws if isinstance(law, Chain)]
+        if len(chains) > 1:
+            raise ModelError(
+                f"stage {stage} has two chains, of {listing(chains[0].elements)} and of {listing(chains[1].elements)}",
+                hint="make them one chain over a set of elements, with a state for each combination",
+            )
+        if chains and len(chains[0].transitions) != states:
+            before = f"the chain in the stage before has {plural(states, 'state')}"
+            raise ModelError(
+                f"the transitions to {listing(chains[0].elements)} have {plural(len(chains[0].transitions), 'row')}, "
+                f"but {before if stage > 1 and chain_in(process[stage - 2]) else 'no chain comes before it'}",
+                hint="give a row for each state of the stage before, or one row where a chain starts",
+            )
+        states = len(chains[0]) if chains else 1
+
+
+def _listed(law: AnyLaw) -> Law | Chain:
+    if outcomes := law if isinstance(law, Chain) else listed(law):
         return outcomes
     raise MmspError(
         145, f"{listing(law.elements)} has too many outcomes to list", hint="sample it with spgensampletree"

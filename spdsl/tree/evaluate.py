@@ -6,14 +6,14 @@ Only when a value in use is undefined do we go back down to find the cause.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from spdsl.errors import MmspError, ModelError, Span, listing
 from spdsl.ir.algebra import random_text
-from spdsl.ir.random import Coefficient, Element, Operation, Random, elements_of, in_dependency_order
+from spdsl.ir.random import Coefficient, Element, Operation, Random, elements_of, in_dependency_order, meant_by
 from spdsl.ir.stages import RandomStages
 from spdsl.numeric import Floats
 from spdsl.tree.nodes import Tree
@@ -65,6 +65,20 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _applied(node: Operation, operands: Iterable[Any], count: int) -> Floats:
+    result = OPERATORS[node.operator](*operands)
+    return np.broadcast_to(np.where(np.isinf(result), np.nan, result), count)
+
+
+def worked_out(roots: Sequence[Random], known: dict[Random, Floats], count: int) -> list[Floats]:
+    """Their values in `count` cases, from those of some of their parts. All that is found is added to `known`."""
+    with np.errstate(all="ignore"):
+        for node in in_dependency_order(roots, known.__contains__):
+            parts = (known[part] if isinstance(part, Random) else part for part in node.operands)
+            known[node] = _applied(node, parts, count) if isinstance(node, Operation) else np.full(count, np.nan)
+    return [known[root] for root in roots]
+
+
 class Evaluator:
     """The values of random expressions on one tree. Shared parts are computed once."""
 
@@ -72,32 +86,34 @@ class Evaluator:
         self.tree = tree
         self.stage_of = stage_of
         self._values: dict[Random, Floats] = {}
-        self._columns = [{element: k for k, element in enumerate(level.elements)} for level in tree.levels]
+        self._columns = [{meant_by(element): k for k, element in enumerate(level.elements)} for level in tree.levels]
 
     def at(self, value: Coefficient, stage: int, span: Span | None = None) -> Floats:
         """The value at each node of `stage`, by which it must be known. `span` is where it is used."""
         if not isinstance(value, Random):
             return np.full(self.tree.node_counts[stage], float(value))
-        own = self.stage_of(value)
-        if value not in self._values:
-            with np.errstate(all="ignore"):
-                for node in in_dependency_order([value], self._values.__contains__):
-                    self._values[node] = self._compute(node)
-        values = self._values[value]
+        own, values = self.stage_of(value), self.unchecked(value)
         if np.isnan(values).any():
             raise self._explain(value, own, int(np.argmax(np.isnan(values))), span)
         return self.tree.lift(values, own, stage)
 
+    def unchecked(self, value: Random) -> Floats:
+        """At the nodes of its own stage, with NaN where it is undefined."""
+        if value not in self._values:
+            with np.errstate(all="ignore"):
+                for node in in_dependency_order([value], self._values.__contains__):
+                    self._values[node] = self._compute(node)
+        return self._values[value]
+
     def _compute(self, node: Random) -> Floats:
         stage = self.stage_of(node)
         level = self.tree.levels[stage]
+        if node in self._columns[stage]:
+            return level.values[:, self._columns[stage][node]]
         if isinstance(node, Element):
-            if node in self._columns[stage]:
-                return level.values[:, self._columns[stage][node]]
             return np.full(len(level), np.nan if stage else 0.0)
         assert isinstance(node, Operation)
-        result = OPERATORS[node.operator](*(self._operand(part, stage) for part in node.operands))
-        return np.broadcast_to(np.where(np.isinf(result), np.nan, result), len(level))
+        return _applied(node, (self._operand(part, stage) for part in node.operands), len(level))
 
     def _operand(self, part: Coefficient, stage: int) -> Floats | float:
         if isinstance(part, Random):

@@ -72,6 +72,24 @@ class ScipyLaw:
 
 
 @dataclass(frozen=True)
+class UniformLaw:
+    elements: tuple[Element, ...]
+    low: float
+    high: float
+    dimension = 1
+
+    @property
+    def means(self) -> Floats:
+        return np.array([self.low + (self.high - self.low) / 2])
+
+    def marginal(self, elements: Sequence[Element]) -> UniformLaw:
+        return self
+
+    def from_uniforms(self, uniforms: Floats) -> Floats:
+        return self.low + (self.high - self.low) * uniforms
+
+
+@dataclass(frozen=True)
 class NormalLaw:
     """`means + factor @ z` for independent standard normals z."""
 
@@ -93,9 +111,41 @@ class NormalLaw:
         return np.asarray(self.means + ndtri(uniforms) @ self.factor.T, float)
 
 
-AnyLaw: TypeAlias = Law | ScipyLaw | NormalLaw
-# For each stage, its laws. All are independent of each other.
+@dataclass(frozen=True)
+class Chain:
+    """One stage of a Markov chain: `values` has a row for each state, and `transitions` one for each state before."""
+
+    elements: tuple[Element, ...]
+    values: Floats
+    transitions: Floats
+    # So many of the last elements only have their means in each state, and do not tell the states apart.
+    averaged: int = 0
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def marginal(self, elements: Sequence[Element]) -> Chain:
+        columns = [self.elements.index(element) for element in elements]
+        return Chain(tuple(elements), self.values[:, columns], self.transitions)
+
+
+IndependentLaw: TypeAlias = Law | ScipyLaw | UniformLaw | NormalLaw
+AnyLaw: TypeAlias = IndependentLaw | Chain
+# For each stage, its laws. All are independent of each other, but that a chain depends on the one in the stage before.
 Process: TypeAlias = Sequence[Sequence[AnyLaw]]
+
+
+def chain_in(laws: Sequence[AnyLaw]) -> Chain | None:
+    return next((law for law in laws if isinstance(law, Chain)), None)
+
+
+def independent(laws: Sequence[AnyLaw]) -> list[IndependentLaw]:
+    return [law for law in laws if not isinstance(law, Chain)]
+
+
+def listed(law: AnyLaw) -> Law | None:
+    """An independent law as a list of outcomes, if it can be one."""
+    return law if isinstance(law, Law) else law.listed() if isinstance(law, ScipyLaw) else None
 
 
 def product(laws: Sequence[Law]) -> Law:
@@ -115,5 +165,5 @@ def elements_in(laws: Sequence[AnyLaw]) -> tuple[Element, ...]:
     return tuple(element for law in laws for element in law.elements)
 
 
-def means_of(laws: Sequence[AnyLaw]) -> Floats:
+def means_of(laws: Sequence[IndependentLaw]) -> Floats:
     return np.concatenate([np.zeros(0), *(law.means for law in laws)])

@@ -219,7 +219,8 @@ def weighted_by_leaves(levels: Sequence[Level], leaves: Floats) -> Tree:
     probabilities = [leaves]
     for stage in range(len(levels) - 1, 0, -1):
         probabilities.insert(0, sum_by(levels[stage].parent, probabilities[0], len(levels[stage - 1])))
-    result = [replace(levels[0], conditional=np.ones(1), probability=np.ones(1))]
+    first = probabilities[0] if len(levels[0]) > 1 else np.ones(1)
+    result = [replace(levels[0], conditional=first, probability=first)]
     for level, above, probability in zip(levels[1:], probabilities, probabilities[1:], strict=False):
         total = above[level.parent]
         even = 1 / np.bincount(level.parent)[level.parent]

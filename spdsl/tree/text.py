@@ -13,7 +13,7 @@ def tree_lines(tree: ScenarioTree, most_nodes: int = 100_000) -> Iterator[str]:
     last = tree.stage_count - 1
     total = sum(tree.node_counts)
     yield f"{plural(last + 1, 'stage')}, {plural(total, 'node')}, {plural(tree.scenario_count, 'scenario')}"
-    pending: list[Iterator[int]] = [iter([0])]
+    pending: list[Iterator[int]] = [iter(range(tree.node_counts[0]))]
     shown = 0
     while pending and shown < most_nodes:
         node = next(pending[-1], None)

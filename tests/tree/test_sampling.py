@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers.laws import START, printed
-from helpers.support import SHARED, command, failure, needs_shared
+from helpers.support import SHARED, command, failure, needs_shared, slow
 
 
 def drawn(text, element="a", **options):
@@ -96,7 +96,7 @@ def test_observations_and_bounded_discrete_laws_can_be_enumerated():
         ("spsetnormal(a, 0, 1); spgenexhtree", "sample it with spgensampletree"),
         ("spsetnormal(a, 0, 1); spgensampletree(0)", "cannot have 0 children"),
         ("spsetnormal(a, 0, 1); spgensampletree(2, XSP_LATIN + XSP_QUANTILE)", "give one of"),
-        ("spsetstage(a, 1); spsetnormal(a, 0, 1); spgensampletree(2)", "E-123"),
+        ("spsetuniform(a, 2, 1)", "uniform(2, 1) is not a distribution"),
     ],
 )
 def test_bad_laws(text, message):
@@ -155,6 +155,7 @@ def test_risk_measures_are_refused():
         ("20term/20.cor", (254298.57, 38.74), (254311.55, 5.56), (20, 5, 400)),
     ],
 )
+@slow
 def test_intervals_agree_with_linderoth_shapiro_and_wright(core, lower, upper, sizes):
     flags = np.column_stack([["--samples", "--replications", "--evaluations"], sizes]).ravel()
     found, _ = assessed(SHARED / "data" / "smps" / core, *flags)
