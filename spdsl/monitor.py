@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from spdsl.errors import Diagnostic, Span
 
@@ -26,10 +27,28 @@ class SolveSummary:
     halfwidth: float | None = None
     # The part of the objective that no decision changes.
     constant: float = 0.0
+    # Those of a decomposition, or of the simplex method.
+    iterations: int = 0
 
     @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.bound, self.constant)
+
+
+class Milestone(NamedTuple):
+    """How far the training of a policy had come. `value` is that of a simulation, with half its 95% interval."""
+
+    iterations: int
+    seconds: float
+    bound: float | None
+    value: float | None = None
+    halfwidth: float | None = None
+
+    def __str__(self) -> str:
+        interval = f" +/- {self.halfwidth:.3g}" if self.halfwidth else ""
+        simulated = "" if self.value is None else f", policy {self.value:.8g}{interval}"
+        bound = "none yet" if self.bound is None else f"{self.bound:.8g}"
+        return f"iteration {self.iterations:,}: bound {bound}{simulated}"
 
 
 def relative_gap(objective: float | None, bound: float | None, constant: float = 0.0) -> float | None:
@@ -61,6 +80,9 @@ class Monitor:
 
     def progress(self, objective: float | None, bound: float | None) -> None:
         """The running solve has a new best solution or bound."""
+
+    def trained(self, milestone: Milestone) -> None:
+        """A policy has had another iteration, or another simulation. The value is that of its latest."""
 
     def solved(self, summary: SolveSummary) -> None:
         """A solve has ended, however it went."""

@@ -9,7 +9,9 @@ import numpy as np
 
 from spdsl.expand.blocks import SENSES, Block, Expectation, row_bounds
 from spdsl.expand.extensive import mean
+from spdsl.expand.nested import costs_by_node, nested_value
 from spdsl.ir.linear import Relation
+from spdsl.ir.random import Random
 from spdsl.numeric import Flags, Floats, Ints, slices_of
 from spdsl.solve.feasibility import Misses, are_broken, are_outside, is_in_cone, misses
 from spdsl.solve.solution import Solution
@@ -122,15 +124,21 @@ def _global_misses(solution: Solution, row: Expectation, is_whole: Flags) -> tup
 def objective_terms(solution: Solution) -> tuple[float, float, float]:
     """The part of the objective that depends on decisions, the rest, and the size of the former's terms."""
     staged, objective = solution.staged, solution.staged.objective
-    # Simulated paths give only an estimate of a random constant, so there the method's exact mean stands.
-    is_simulated = solution.halfwidth is not None
-    constant = solution.constant if is_simulated else mean(objective.constant, objective, solution.evaluator)
+    constant = mean(objective.constant, objective, solution.evaluator)
     is_fixed = np.concatenate([_fixed_columns(block) for block in staged.blocks])
     varying = size = 0.0
     for _, chosen, weights, values in _weighted(solution, objective):
         terms, held = weights * values, is_fixed[objective.columns[chosen]]
         constant += float(terms[:, held].sum())
         varying, size = varying + float(terms[:, ~held].sum()), size + float(np.abs(terms[:, ~held]).sum())
+    if staged.nested_risk:
+        parts = [costs_by_node(staged, solution.evaluator, stage) for stage in range(len(staged.blocks))]
+        costs = [
+            (coefficients * solution.core_values(columns, stage)).sum(axis=1) + constants
+            for stage, (columns, coefficients, constants) in enumerate(parts)
+        ]
+        varying = nested_value(staged, solution.evaluator, costs)
+        varying -= constant - (0.0 if isinstance(objective.constant, Random) else objective.constant)
     if products := staged.quadratic:
         stages = staged.column_stages[products.pairs].max(axis=1)
         for stage in np.flatnonzero(np.bincount(stages)).tolist():

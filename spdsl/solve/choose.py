@@ -11,6 +11,7 @@ from spdsl.errors import ModelError, plural
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.layout import extensive_size
 from spdsl.solve.methods import extensive, method_named
+from spdsl.solve.rooted import has_random_start, needs_root, rooted_program, rooted_tree, without_root
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
 from spdsl.solve.verdict import judged
@@ -24,11 +25,16 @@ _CHEAP_TO_CONFIRM = 500_000
 _SMALL_RECOURSE = 2_000
 _FEW_INTEGER_STATES = 12
 _PROBED_NODES = 1
+_SEARCHABLE = 1000
 # The least scenarios for which decomposition pays: with integer recourse, in two stages, and in more.
 _INTEGER_SCENARIOS, _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 100, 500
 
 
 def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool = False) -> Solution:
+    if needs_root(staged, has_random_start(staged, tree)):
+        return without_root(solve_staged(rooted_program(staged), rooted_tree(tree), settings, by_scenario), staged)
+    if settings.load_policy or settings.save_policy or staged.cycle:
+        settings = _for_a_policy(staged, tree, settings, by_scenario)
     name = _automatic(staged, tree, settings) if settings.method == "auto" else settings.method
     if name == "extensive":
         return extensive.solve_extensive(staged, tree, settings, by_scenario)
@@ -47,7 +53,7 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
             best, reason = _better(best, found, settings), found.missing
             if _is_final(proposal, found):
                 return best
-        if best and extensive.obstacle(staged, tree, settings):
+        if best and (extensive.obstacle(staged, tree, settings) or _is_beyond_search(best, tree)):
             return replace(best, missing=best.missing and f"{name} could not finish: {reason}")
     try:
         if settings.method != "auto":
@@ -59,6 +65,20 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
         if extensive.obstacle(staged, tree, settings):
             error.diagnostic.notes.append(f"{name} does not apply: {reason}")
         raise
+
+
+def _for_a_policy(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool) -> Settings:
+    reason = (
+        "the model asks for an expansion by scenario"
+        if by_scenario
+        else method_named("sddp").obstacle(staged, tree, settings)
+    )
+    if settings.method not in ("auto", "sddp"):
+        reason = f"the method asked for is {settings.method}"
+    if reason:
+        what = "a cycle is solved" if staged.cycle else "a policy is saved or loaded"
+        raise ModelError(f"{what} by sddp, which does not apply: {reason}")
+    return replace(settings, method="sddp")
 
 
 def _probed(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution | None:
@@ -75,6 +95,13 @@ def _probed(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> So
     return extensive.solve_extensive(staged, tree, replace(settings, node_limit=nodes, is_lean=True))
 
 
+def _is_beyond_search(found: Solution, tree: ScenarioTree) -> bool:
+    """Whether it has a plan for so many integers in later stages that a search of them all is unlikely to end."""
+    later = list(zip(found.staged.blocks, tree.node_counts, strict=True))[1:]
+    integers = sum(int(block.integer.sum()) * nodes for block, nodes in later)
+    return len(later) > 1 and integers > _SEARCHABLE and found.decisions is not None
+
+
 def _is_final(proposal: Solution, found: Solution) -> bool:
     """Whether the verdict is all that the method set out to reach."""
     if found.status is Status.OPTIMAL:
@@ -85,7 +112,7 @@ def _is_final(proposal: Solution, found: Solution) -> bool:
 
 def _confirmed(infeasible: Solution, tree: ScenarioTree, settings: Settings) -> Solution:
     """The master has been checked, but its feasibility cuts have not. Where it is cheap, the whole problem is."""
-    if infeasible.size.entries > _CHEAP_TO_CONFIRM:
+    if infeasible.size.entries > _CHEAP_TO_CONFIRM or infeasible.staged.cycle:
         return infeasible
     whole = extensive.solve_extensive(infeasible.staged, tree, settings)
     return infeasible if whole.status is Status.INFEASIBLE else whole
@@ -100,7 +127,7 @@ def _better(old: Solution | None, new: Solution, settings: Settings) -> Solution
     sign = -1.0 if new.staged.maximize else 1.0
     is_worse = new.objective is None or (old.objective is not None and sign * (new.objective - old.objective) > 0)
     # A simulation can flatter an earlier policy that was trained on lower penalties.
-    is_simulated = new.halfwidth is not None
+    is_simulated = new.simulated is not None
     best = old if is_worse and old.objective is not None and not is_simulated else new
     bounds = [sign * solution.bound for solution in (old, new) if solution.bound is not None]
     status = Status.LIMIT if new.status is Status.LIMIT and new.missing is None else best.status
@@ -119,18 +146,14 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
         or (size.entries < _SMALL and not has_integer_recourse and fits(size.bytes))
     ):
         return "extensive"
-    from spdsl.solve.policy.graph import dependence
+    from spdsl.solve.policy.shape import dependence
     from spdsl.solve.policy.stages import states_of
 
     is_huge = not fits(size.bytes)
     if len(blocks) > 2:
         if is_huge:
             return "benders" if dependence(staged, tree) and tree.is_small else "sddp"
-        return (
-            "sddp"
-            if size.entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS and not staged.is_discrete
-            else "extensive"
-        )
+        return "sddp" if size.entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS else "extensive"
     states, second = len(states_of(staged)[0]), blocks[1]
     if has_integer_recourse:
         return "benders" if states <= _FEW_INTEGER_STATES or is_huge else "extensive"

@@ -8,7 +8,8 @@ from typing import Protocol
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.entries import Entries
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Floats, Ints
+from spdsl.numeric import Floats
+from spdsl.solve.policy.horizon import Step
 from spdsl.solve.settings import Answer, Settings
 from spdsl.solve.solution import Solution
 from spdsl.tree.nodes import ScenarioTree
@@ -46,14 +47,12 @@ class PolicyGraph(Protocol):
     values that a stage's data can take. Both are numbered within their stage.
     """
 
-    # Whether each stage has just one node, which all its outcomes lead to.
-    is_linear: bool
-    # For each stage, the probability of each outcome, given the node before it.
-    conditional: list[Floats]
+    # Whether each node of the tree is one of the graph too, so that none shares its cuts.
+    is_tree: bool
+
+    @property
+    def steps(self) -> list[Step]:
+        """For each stage, the way into it."""
 
     def varying(self, entries: Entries, stage: int) -> Floats:
         """The random entries, with a row per outcome. One that is revealed later gives its conditional mean."""
-
-    def outcomes_after(self, stage: int, nodes: Ints) -> tuple[Ints, Ints]:
-        """All the outcomes of a stage that can follow these nodes of the one before: for each, the position of its
-        node among them, and the outcome."""

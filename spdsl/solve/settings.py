@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -47,6 +48,8 @@ class Settings:
     time_limit: float = math.inf
     # Stops the search only once it has an integer solution.
     patience: float = math.inf
+    # Those of a decomposition.
+    iterations: int | None = None
     node_limit: int | None = None
     solution_limit: int | None = None
     algorithm: str | None = None
@@ -64,6 +67,9 @@ class Settings:
     # Where to start: a basis, or the values of some columns in an integer solution.
     basis: Basis | None = None
     incumbent: dict[int, float] | None = None
+    # The files of a policy to start from, and to keep the trained one in.
+    load_policy: Path | None = None
+    save_policy: Path | None = None
     monitor: Monitor = field(default_factory=Monitor)
     started: float = field(default_factory=perf_counter)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from spdsl.expand.staging import variable_stage
 from spdsl.ir.linear import Factor, Linear
 from spdsl.ir.random import Coefficient
 from spdsl.ir.risk import LOWER, UPPER
+from spdsl.monitor import Milestone
 from spdsl.numeric import Flags, Floats, Ints, run_sums, snapped
 from spdsl.solve.feasibility import Misses, are_broken, misses
 from spdsl.solve.settings import Answer, Basis, Status
@@ -26,6 +27,8 @@ from spdsl.tree.nodes import Tree
 
 if TYPE_CHECKING:
     from spdsl.solve.backends.ranging import Ranges
+    from spdsl.solve.policy.storage import TrainedPolicy
+    from spdsl.solve.policy.worth import StateWorth
 
 _REMEMBERED = 64
 _QUICK_TO_EXPAND = 200_000
@@ -40,6 +43,25 @@ class Duals:
     rows: list[Floats]
     columns: list[Floats]
     global_rows: Floats
+    # What each node counts for in the objective, where nested risk makes that differ from its probability.
+    weights: list[Floats] | None = None
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """What goes with a solution whose tree is only a sample of paths through the model's."""
+
+    # The policy's mean objective, under nested risk too, with half its 95% interval. It is closer than the mean on the
+    # solution's paths, as their luck is taken out, and it counts any later turns of a cycle.
+    mean: Estimate
+    # How many paths that is from, of which the solution may have only some.
+    paths: int
+    # The first stage in which the policy is not proven to be feasible, if there is one.
+    doubt: int | None
+    # Why training ended with a gap, if it did so by itself.
+    shortfall: str | None
+    # The policy's decisions along a route through the model's tree, as the solution of that one path.
+    along: Callable[[Sequence[int]], Solution]
 
 
 @dataclass
@@ -57,8 +79,13 @@ class Solution:
     # Decomposition gives the duals of the first stage's rows and columns at most, and a way to find them all.
     first_duals: tuple[Floats, Floats] | None = None
     find_duals: Callable[[Solution], Duals | None] | None = None
-    # Where the tree is a simulated sample of the model's: half the 95% confidence interval of the objective.
-    halfwidth: float | None = None
+    simulated: Simulated | None = None
+    # How a policy was trained, and the policy.
+    milestones: list[Milestone] = field(default_factory=list)
+    find_policy: Callable[[], TrainedPolicy] | None = None
+    find_worth: Callable[[], Iterator[StateWorth]] | None = None
+    # Where a tree too large to list is infeasible: some of its paths that are likely to show why.
+    suspects: list[Tree] = field(default_factory=list)
     # The part of the objective that no decision changes.
     constant: float = 0.0
     # In plain words, why the status is not better.
@@ -74,6 +101,11 @@ class Solution:
         default_factory=dict, init=False, repr=False
     )
 
+    @property
+    def halfwidth(self) -> float | None:
+        """Half the 95% confidence interval of a simulated objective. Nested risk has none."""
+        return self.simulated.mean.halfwidth if self.simulated and not self.staged.nested_risk else None
+
     @cached_property
     def evaluator(self) -> Evaluator:
         return Evaluator(self.tree, self.staged.stage_of)
@@ -82,6 +114,14 @@ class Solution:
         if self.find_duals and not (only_if_quick and self.size.entries > _QUICK_TO_EXPAND):
             self.duals, self.find_duals, self.first_duals = self.find_duals(self), None, None
         return self.duals
+
+    def conditional(self, stage: int, marginals: Floats) -> Floats:
+        """Duals or reduced costs, given that their nodes are reached. A node that counts for nothing gives 0."""
+        weights = (
+            self.duals.weights[stage] if self.duals and self.duals.weights else self.tree.levels[stage].probability
+        )
+        prices: Floats = np.divide(marginals, weights, out=np.zeros(len(weights)), where=weights > 0)
+        return prices
 
     @cached_property
     def basis(self) -> Basis | None:
@@ -111,8 +151,6 @@ class Solution:
             return last, np.prod([self.tree.lift(values, stage, last) for stage, values in parts], axis=0)
         if measure := self.staged.program.measures.get(variable):
             # Its column is only a bound where it does not bind. One that is not in use takes the objective's bad tail.
-            if self.halfwidth is not None and measure.kind != "expected":
-                raise ModelError("the solution is known only on simulated paths, which cannot give an exact tail")
             stage, values = self.of_linear(measure.subject)
             tail = self.staged.tails.get(variable) or (LOWER if self.staged.maximize else UPPER)
             return 0, np.full(self.tree.node_counts[0], measure.of(values, self.tree.levels[stage].probability, tail))
@@ -170,12 +208,6 @@ class Solution:
         """The objective as it was solved, whatever has become of its name since."""
         stage, values = self.of_linear(self.staged.stated)
         return self.tree.stage_count - 1, self.tree.lift(values, stage, self.tree.stage_count - 1)
-
-    def simulated_halfwidth(self) -> float:
-        """Half the 95% interval of the objective's mean, where the scenarios are simulated paths."""
-        row = self.staged.objective.row
-        stage, values = self.of_linear(Linear(list(row.terms.items()), span=row.span))
-        return Estimate.of(self.tree.lift(values, stage, self.tree.stage_count - 1)).halfwidth
 
     def violations(self, row: Linear) -> tuple[int, Flags]:
         """The nodes at which a row is broken, by the standard to which the problem's own rows are held."""

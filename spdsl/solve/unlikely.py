@@ -35,6 +35,8 @@ def with_care_for_the_unlikely(expansion: Expansion, matrix: Matrix, answer: Ans
     is_lp = matrix.is_linear and not matrix.integer.any()
     if not is_lp and (settings.gap > Settings.gap or settings.absolute_gap):
         return answer
+    if expansion.values:
+        return _stage_by_stage(expansion, matrix, answer, settings)
     tree, held = expansion.layout.tree, [np.zeros(count, bool) for count in expansion.layout.tree.node_counts]
     weights = [level.probability for level in tree.levels]
     while answer.status is Status.OPTIMAL:
@@ -45,6 +47,28 @@ def with_care_for_the_unlikely(expansion: Expansion, matrix: Matrix, answer: Ans
             break
         subtrees, weights = _subtrees(tree, held, expansion.is_tied)
         answer = _solved_again(expansion, matrix, answer, subtrees, weights, settings)
+    return answer
+
+
+def _stage_by_stage(expansion: Expansion, matrix: Matrix, answer: Answer, settings: Settings) -> Answer:
+    """Under nested risk a node outside the tail may count for little or nothing, however likely it is. With the earlier
+    stages held, the subtrees of a stage are separate, so the least total of their values makes each one the least."""
+    layout, risk = expansion.layout, expansion.layout.staged.nested_risk
+    assert risk is not None
+    least = _UNLIKELY if matrix.integer.any() else _UNLIKELY_IN_LP
+    for stage, (level, values) in enumerate(zip(layout.tree.levels, expansion.values, strict=True)):
+        if answer.point is None or answer.status is not Status.OPTIMAL or expansion.is_tied:
+            break
+        if len(level) > 1 and (1 - risk.weight) ** (stage + 1) * level.probability.min() <= least:
+            cost, is_held = np.zeros(matrix.width), np.arange(matrix.width) < layout.column_starts[stage]
+            cost[values] = matrix.sign
+            rest = without_fixed(replace(matrix, cost=cost, offset=0.0).holding(is_held, answer.point), in_rows=True)
+            found = solve_matrix(rest, replace(settings.auxiliary(), node_limit=_MOST_NODES))
+            if found.interrupted:
+                return replace(answer, status=Status.LIMIT, interrupted=True)
+            if found.point is not None and found.status is Status.OPTIMAL:
+                # The values above this stage may now be anything. The verdict works them out from the decisions.
+                answer = replace(answer, point=found.point, read_basis=None)
     return answer
 
 

@@ -120,11 +120,14 @@ def judged(solution: Solution, settings: Settings) -> Solution:
     if solution.decisions is None:
         return _with_status(solution, None, sign, settings)
     if fault := first_fault(solution):
-        rejected = replace(solution, decisions=None, duals=None, first_duals=None, find_duals=None, halfwidth=None)
+        rejected = replace(solution, decisions=None, duals=None, first_duals=None, find_duals=None, simulated=None)
         return _with_status(replace(rejected, missing=f"the best plan found breaks {fault}"), None, sign, settings)
-    worth = Worth(*objective_terms(solution))
-    if solution.halfwidth is None:
+    if solution.simulated is None:
+        worth = Worth(*objective_terms(solution))
         return replace(_with_status(solution, worth, sign, settings), constant=worth.constant)
-    # A mean over simulated paths proves nothing, and may fall on either side of the bound.
+    # A mean over simulated paths proves nothing. No policy beats the bound, so one that seems to has only been lucky.
+    objective, bound = solution.simulated.mean.mean, solution.bound
+    if bound is not None and (sign * objective < sign * bound or solution.staged.nested_risk):
+        objective = bound
     status = Status.LIMIT if solution.status is Status.LIMIT else Status.APPROXIMATE
-    return replace(solution, status=status, objective=worth.objective, constant=worth.constant)
+    return replace(solution, status=status, objective=objective)

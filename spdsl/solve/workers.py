@@ -36,14 +36,18 @@ class Workers:
         self._recipe = (make, arguments)
         self._own: Any = None
 
+    def own(self) -> Any:
+        """The object that serves the calls made in this process."""
+        if self._own is None:
+            self._own = self._recipe[0](*self._recipe[1])
+        return self._own
+
     def map(self, method: str, tasks: Sequence[Task], here: bool = False) -> Iterator[Any]:
         """The results of calling a method with each task's arguments, in order. `here` keeps the calls local."""
         results = {} if here else self._elsewhere(method, tasks)
         for number, task in enumerate(tasks):
             if number not in results:
-                if self._own is None:
-                    self._own = self._recipe[0](*self._recipe[1])
-                yield getattr(self._own, method)(*task)
+                yield getattr(self.own(), method)(*task)
             elif isinstance(results[number], _Failure):
                 raise results[number].error()
             else:
@@ -137,10 +141,14 @@ def _ctrl_c_held_back() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
+def usable_processes(wanted: int) -> int:
+    return min(wanted, max(os.cpu_count() or wanted, 2))
+
+
 class _Processes(Workers):
     def __init__(self, make: Callable[..., Any], arguments: Task, count: int) -> None:
         super().__init__(make, arguments)
-        self.count = min(count, max(os.cpu_count() or count, 2))
+        self.count = usable_processes(count)
         self._pool: Any = None
 
     def _start(self) -> None:
@@ -179,6 +187,37 @@ class _Processes(Workers):
             with _ctrl_c_held_back():
                 self._pool.shutdown(kill_workers=True)
                 self._pool = None
+
+
+class PartnerLost(Exception):
+    """Its process has died, and with it all that it had learnt."""
+
+
+class Partner(_Processes):
+    """One process whose calls do build on each other, and run while the caller does its own work."""
+
+    def __init__(self, make: Callable[..., Any], arguments: Task) -> None:
+        super().__init__(make, arguments, 1)
+        self._start()
+        self._pending: Any = None
+
+    def ask(self, method: str, task: Task) -> None:
+        from loky import BrokenProcessPool
+
+        self._pending = None
+        with suppress(BrokenProcessPool):
+            self._pending = self._pool.submit(_call_in_process, method, pickle.dumps(task))
+
+    def answer(self) -> Any:
+        from loky import BrokenProcessPool
+
+        with suppress(BrokenProcessPool):
+            if self._pending is not None:
+                if isinstance(result := self._pending.result(), _Failure):
+                    raise result.error()
+                return result
+        self.close()
+        raise PartnerLost
 
 
 def _check_address(address: str) -> None:

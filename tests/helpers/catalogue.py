@@ -100,7 +100,6 @@ CATALOGUE = {
         "order is_integer; trucks is_integer; 9*Q*order + 7*Q*trucks >= demand\nminimize(U*(4*order + 8*trucks))",
         12 + 8 * 0.2 * 2,
         {"getsol(order)": 3, "getsolatnode(trucks, 3)": 2},
-        methods=("extensive", "benders", "ph"),
     ),
     "a quadratic": Problem(
         "Room := order <= 15*Q\nminimize(P/Q*(order - demand)^2 + 1e9*P*short)",

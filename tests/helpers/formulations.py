@@ -1,9 +1,11 @@
 """Optima worked out without spdsl."""
 
+import itertools
 import math
 
 import highspy
 import numpy as np
+import pulp
 from scipy.optimize import linprog
 
 
@@ -53,3 +55,30 @@ def optimum_by_highs(path):
     solver.setOptionValue("mip_rel_gap", 0)
     solver.run()
     return solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+
+
+def reservoir_cost(rains, start, risk):
+    """That of reservoir.sp for the rains of each week after the first, as one LP over every node of the tree."""
+    problem, moves, prices = pulp.LpProblem(), [[0.85, 0.15], [0.35, 0.65]], [45, 110]
+    names = (f"v{number}" for number in itertools.count())
+
+    def variable(lower=0, upper=None):
+        return problem.add_variable(next(names), lower, upper)
+
+    def value(week, before, inflow, regime):
+        stored, turbined, bought, unserved = (variable(upper=most) for most in (300, 55, 25, None))
+        problem.addConstraint(stored + turbined <= before + inflow)
+        problem.addConstraint(turbined + bought + unserved == 60)
+        cost = prices[regime] * bought + 400 * unserved
+        if week == len(rains):
+            return cost - 40 * stored
+        cost += risk * (threshold := variable(None))
+        for later, rain in itertools.product(range(2), rains[week]):
+            own, excess = value(week + 1, stored, inflow / 2 + rain, later), variable()
+            problem.addConstraint(excess >= own - threshold)
+            cost += moves[regime][later] / len(rains[week]) * ((1 - risk) * own + risk * excess / 0.2)
+        return cost
+
+    problem.setObjective(value(0, start, 40, 0))
+    problem.solve(pulp.HiGHS(msg=False))
+    return problem.objective.value()

@@ -122,7 +122,8 @@ class Report(HTMLParser):
 
     def handle_data(self, data):
         if self._open == "application/json":
-            self.charts[self._chart] = json.loads(data)
+            found = json.loads(data)
+            self.charts[self._chart] = self.charts[self._chart] + found if self._chart in self.charts else found
         elif self._open not in ("script", "style"):
             self.text += f" {data}"
             if self._open in ("td", "th"):

@@ -52,6 +52,8 @@ class RandomProgram:
     objective: Linear | None = None
     # Each is a positive weight, and an expression whose square makes the objective worse.
     squares: list = field(default_factory=list)
+    # The weight and the level of nested risk.
+    risk: tuple | None = None
 
     def text(self):
         count = len(self.variable_stages)
@@ -59,7 +61,7 @@ class RandomProgram:
             f"uses 'mmsp'\ndeclarations\n r: array(1..{self.stages}) of sprand\n x: array(1..{count}) of spvar",
             " values, chances: array(1..4) of real\nend-declarations",
             f"setparam('realfmt', '%j'); spsetstages(1..{self.stages})",
-            f"forall(t in 2..{self.stages}) spsetstage(r(t), t)",
+            f"forall(t in 1..{self.stages}) spsetstage(r(t), t)",
             self.tree_text,
         ]
         for k, (stage, (lower, upper)) in enumerate(zip(self.variable_stages, self.bounds, strict=True), 1):
@@ -68,6 +70,7 @@ class RandomProgram:
         lines += [f"x({k + 1}) is_integer" for k in self.integers]
         lines += [f"Row({k}) := {row.text()}" for k, row in enumerate(self.rows, 1)]
         lines += [f"Mean := {row.text()}; spsettype(Mean, XSP_GLOBAL)" for row in self.global_rows]
+        lines += [f"spsetnestedrisk{self.risk}"] if self.risk else []
         squares = "".join(f" {'-+'[not self.maximize]} {weight}*({part.text()})^2" for weight, part in self.squares)
         return "\n".join([*lines, f"Goal := {self.objective.text()}{squares}", ""])
 
@@ -139,6 +142,10 @@ class RandomProgram:
                 sign * cost[:-1] + 2 * form[-1, :-1], form[:-1, :-1], constraints, bounds, whole
             )
             return ("infeasible", None) if least == np.inf else ("optimal", sign * (least + form[-1, -1]) + cost[-1])
+        if self.risk:
+            costs = [sign * dense(self.objective, scenario) for scenario in scenarios]
+            least = _least_nested_risk(scenarios, costs, self.risk, constraints, bounds, whole)
+            return ("infeasible", None) if least is None else ("optimal", sign * least)
         if (found := solved(sign * cost[:-1])).status == 0:
             return "optimal", sign * found.fun + cost[-1]
         return "unbounded" if solved(0 * cost[:-1]).status == 0 else "infeasible", None
@@ -162,6 +169,44 @@ def _least_of_quadratic(cost, form, constraints, bounds, whole):
         elif solver.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
             raise NoReference
     return least
+
+
+def _least_nested_risk(scenarios, costs, risk, constraints, bounds, whole):
+    """Each scenario has a row of `costs` that ends in its constant. Each node gets a threshold, and each of its
+    branches an excess over that (Rockafellar and Uryasev)."""
+    (weight, level), width = risk, len(whole)
+    nodes = {node for scenario in scenarios for node in scenario.nodes}
+    size, fresh, excesses, rows = width + 2 * len(nodes) + 3, itertools.count(width), [], []
+
+    def unit(column):
+        return np.eye(1, size, column)[0]
+
+    def value(members, stage):
+        if stage == len(scenarios[0].nodes):
+            own = costs[members[0]]
+            return np.concatenate([own[:-1], np.zeros(size - width - 1), own[-1:]])
+        threshold, total, found = unit(next(fresh)), sum(scenarios[k].probability for k in members), 0
+        for node in {scenarios[k].nodes[stage] for k in members}:
+            own = [k for k in members if scenarios[k].nodes[stage] == node]
+            chance, below = sum(scenarios[k].probability for k in own) / total, value(own, stage + 1)
+            excesses.append(next(fresh))
+            excess = unit(excesses[-1]) * (level < 1)
+            rows.append(threshold + excess - below)
+            found = found + chance * ((1 - weight) * below + weight * excess / (1 - level or 1))
+        return found + weight * threshold
+
+    cost, more = value(list(range(len(scenarios))), 0), size - 1 - width
+    lower = np.append(bounds.lb, np.full(more, -np.inf))
+    lower[excesses] = 0
+    stated = LinearConstraint(np.pad(constraints.A, ((0, 0), (0, more))), constraints.lb, constraints.ub)
+    found = milp(
+        cost[:-1],
+        constraints=[stated, LinearConstraint(np.array(rows)[:, :-1], -np.array(rows)[:, -1])],
+        bounds=Bounds(lower, np.append(bounds.ub, np.full(more, np.inf))),
+        integrality=np.append(whole, np.zeros(more)),
+        options={"mip_rel_gap": 0},
+    )
+    return found.fun + cost[-1] if found.status == 0 else None
 
 
 def _uneven_tree(draw, stages):
@@ -198,11 +243,38 @@ def _independent_tree(draw, stages):
     return scenarios, "\n".join([*lines, "spgenexhtree"])
 
 
-def random_program(seed, stages=None, integer_stages=(), global_rows=False, independent=False, varied="matrix"):
+def _chain_tree(draw, stages):
+    """Some moves are impossible, and sometimes the first stage is random too."""
+    first = draw.choice([0, 1, 1])
+    scenarios, lines, before = [Scenario(((0,),) * first, (0.0,) * first, 1.0)], [], 1
+    for stage in range(first, stages):
+        values = [value / 10 for value in draw.sample(range(-20, 21), draw.randint(2, 3))]
+        moves = [[draw.randint(0, 4) + (k == row % len(values)) for k in range(len(values))] for row in range(before)]
+        chances = ", ".join(f"{move}/{sum(row)}" for row in moves for move in row)
+        lines.append(
+            f"declarations v{stage}: array(1..{len(values)}) of real; m{stage}: array(1..{before}, 1..{len(values)}) "
+            f"of real end-declarations\nv{stage} :: {values}; m{stage} :: [{chances}]\n"
+            f"spsetmarkov(r({stage + 1}), v{stage}, m{stage})"
+        )
+        scenarios = [
+            Scenario((*s.nodes, (*path, k)), (*s.values, values[k]), s.probability * move / sum(moves[path[-1]]))
+            for s in scenarios
+            for path in [s.nodes[-1] if s.nodes else (0,)]
+            for k, move in enumerate(moves[path[-1]])
+            if move
+        ]
+        before = len(values)
+    return scenarios, "\n".join([*lines, "spgenexhtree"])
+
+
+def random_program(
+    seed, stages=None, integer_stages=(), global_rows=False, independent=False, varied="matrix", chain=False
+):
     """Bounded, and usually feasible: most rows have a penalised slack. `varied` is "matrix" or "rhs"."""
     draw = random.Random(seed)
     stages = stages or draw.randint(2, 4)
-    tree = (_independent_tree if independent else _uneven_tree)(draw, stages)
+    tree = (_chain_tree if chain else _independent_tree if independent else _uneven_tree)(draw, stages)
+    earliest = 0 if len({scenario.nodes[0] for scenario in tree[0]}) > 1 else 1
     program = RandomProgram(stages, draw.random() < 0.5, *tree)
     costs = []
 
@@ -211,7 +283,7 @@ def random_program(seed, stages=None, integer_stages=(), global_rows=False, inde
         program.bounds.append((lower, upper))
         return len(program.bounds) - 1
 
-    def term(subject, latest, earliest=1):
+    def term(subject, latest, earliest=earliest):
         may_vary = latest >= earliest and (varied == "matrix" or subject is None) and draw.random() < 0.5
         slope, stage = (draw.randint(1, 4) / 2, draw.randint(earliest, latest)) if may_vary else (0, 0)
         return subject, draw.choice([-3, -2, -1, 1, 2, 3]), slope, stage
@@ -225,7 +297,7 @@ def random_program(seed, stages=None, integer_stages=(), global_rows=False, inde
                 program.integers.append(decisions[-1])
         for _ in range(draw.randint(1, 2)):
             terms = [term(k, stage) for k in draw.sample(decisions, min(len(decisions), 3))]
-            terms.append(term(None, stage, max(stage, 1)))
+            terms.append(term(None, stage, max(stage, earliest)))
             relation = draw.choice(["<=", ">=", "="])
             for sign in {"<=": [-1], ">=": [1], "=": [1, -1]}[relation] if draw.random() < 0.85 else []:
                 terms.append((variable(stage, 0, np.inf), sign, 0, 0))

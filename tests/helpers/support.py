@@ -17,6 +17,8 @@ ROOT = Path(__file__).parents[2]
 MODELS = ROOT / "models"
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference material in ../shared is absent")
+# For a large case of what quicker tests cover too. `tests/run -m slow` runs these.
+slow = pytest.mark.slow
 
 
 @dataclass

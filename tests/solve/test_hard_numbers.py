@@ -225,11 +225,6 @@ def test_free_cash_in_a_tree_too_large_to_list(given):
     assert found == pytest.approx([13 * 8.75] * 2, rel=1e-4)
 
 
-def test_a_gap_of_the_default_size_is_still_a_gap_that_was_asked_for():
-    paths = [run(CASH, **gap).workspace.result.solution.tree.scenario_count for gap in ({}, {"gap": 1e-6})]
-    assert paths[0] < paths[1] == 20_000
-
-
 def test_general_integers_are_not_ruled_out_one_by_one():
     """Each item is a newsvendor: own 3, and hire 1 more with chance 1/4."""
     text = """uses "mmsp"

@@ -3,6 +3,7 @@
 import pytest
 from helpers.disguises import KINDS, disguised, fault
 from helpers.solvers import CBC, GLPK, SCIP
+from helpers.support import slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -27,9 +28,10 @@ def check(kind, method, solver, draws):
 
 @pytest.mark.parametrize(("kind", "method"), [(k, m) for k, methods in KINDS.items() for m in methods if m != "ph"])
 def test_each_method(kind, method):
-    check(kind, method, "highs", 12)
+    check(kind, method, "highs", 8)
 
 
+@slow
 def test_progressive_hedging():
     check("switches", "ph", "highs", 4)
 

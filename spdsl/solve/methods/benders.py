@@ -14,7 +14,7 @@ from spdsl.solve.methods.decomposition import Decomposition, can_list, common_ob
 from spdsl.solve.methods.integer_lshaped import BranchAndBound
 from spdsl.solve.methods.lshaped import LShaped, scenario_groups
 from spdsl.solve.methods.recourse import Recourse
-from spdsl.solve.methods.sddp import LATE_INTEGERS, run_nested
+from spdsl.solve.methods.sddp import run_nested
 from spdsl.solve.policy.scaled import Scaled
 from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.stages import states_of
@@ -22,6 +22,7 @@ from spdsl.solve.policy.stopping import Inconclusive
 from spdsl.solve.settings import Settings
 from spdsl.solve.solution import Solution
 from spdsl.solve.workers import Workers, open_workers
+from spdsl.tree.factored import FactoredTree
 from spdsl.tree.nodes import ScenarioTree
 from spdsl.tree.sampling import Stream, generator
 
@@ -36,20 +37,23 @@ def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> s
     if reason := common_obstacle(staged, tree, settings):
         return reason
     if any(block.integer.any() for block in later):
-        if len(later) > 1:
-            return LATE_INTEGERS
+        if len(later) > 1 or staged.nested_risk:
+            return "there are integer variables after the first stage"
         if not first.integer[states_of(staged)[0]].all():
             return "the integer recourse depends on continuous first-stage variables"
     return None if can_list(staged, tree) else "the tree is too large to enumerate"
 
 
 def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
-    return proposals("benders", staged, tree, settings, run_nested if tree.stage_count > 2 else _run_lshaped)
+    if tree.stage_count > 2 or staged.nested_risk:
+        return proposals("benders", staged, tree, settings, run_nested)
+    # The L-shaped method takes every outcome for a scenario, and a chain may have some that cannot happen.
+    return proposals("benders", staged, tree, settings, _run_lshaped, shares_cuts=isinstance(tree, FactoredTree))
 
 
 def _run_lshaped(decomposition: Decomposition, scaled: Scaled) -> None:
     (first, second), search = scaled.stages, decomposition.search
-    probabilities, start = decomposition.graph.conditional[1], scaled.start()
+    probabilities, start = scaled.shape.graph.steps[1].chances, scaled.start()
     start, groups = None if start is None else start[scaled.own(0)], scenario_groups(len(probabilities))
     is_sampled = len(probabilities) >= _MANY_SCENARIOS and not scaled.has_big_m
     sampled = _sampled_plan(decomposition, scaled, start) if is_sampled else None
@@ -64,7 +68,7 @@ def _run_lshaped(decomposition: Decomposition, scaled: Scaled) -> None:
 
 def _sampled_plan(decomposition: Decomposition, scaled: Scaled, start: Floats | None) -> Floats | None:
     """The relaxed optimum of a sample of the scenarios: cheap, and close to that of them all."""
-    (first, second), probabilities, search = scaled.stages, decomposition.graph.conditional[1], decomposition.search
+    (first, second), probabilities, search = scaled.stages, scaled.shape.graph.steps[1].chances, decomposition.search
     count, random = len(probabilities) // _SAMPLED_SHARE, generator(search.settings.seed, Stream.STARTING_SAMPLE)
     chosen = random.choice(len(probabilities), count, p=probabilities / probabilities.sum())
     equal, groups = np.full(count, probabilities.sum() / count), scenario_groups(count)

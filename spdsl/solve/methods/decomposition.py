@@ -15,19 +15,19 @@ from threadpoolctl import threadpool_limits
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import expand
 from spdsl.expand.layout import extensive_size
+from spdsl.ir.random import Random
 from spdsl.numeric import Floats
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.checked import solve_matrix
-from spdsl.solve.interfaces import PolicyGraph
 from spdsl.solve.methods.extensive import duals_by_expansion
-from spdsl.solve.policy.graph import graph_of, mean_of
+from spdsl.solve.policy.cycles import warn_of_single_costs
 from spdsl.solve.policy.scaled import Scaled
 from spdsl.solve.policy.search import Search
-from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
+from spdsl.solve.policy.shape import Shape
+from spdsl.solve.policy.stopping import PENALTIES_PAID, Inconclusive, NoSolution, OutOfTime
 from spdsl.solve.rewrites.costs import DETERRENT
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
-from spdsl.tree.factored import FactoredTree
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree, Tree
 
@@ -46,7 +46,7 @@ def can_list(staged: StagedProgram, tree: ScenarioTree) -> bool:
     sizes = zip(tree.node_counts, staged.blocks, strict=True)
     cells = sum(nodes * (block.width + block.height) for nodes, block in sizes)
     is_few = tree.stage_count == 2 or tree.scenario_count <= _MOST_LISTED
-    return not isinstance(tree, FactoredTree) or (is_few and fits(_BYTES_PER_CELL * cells))
+    return not staged.cycle and (isinstance(tree, Tree) or (is_few and fits(_BYTES_PER_CELL * cells)))
 
 
 def common_obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
@@ -97,22 +97,21 @@ class Ending:
 class Decomposition:
     """One run of a method on a problem."""
 
-    def __init__(self, method: str, staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> None:
-        self.method, self.staged, self.tree, self.settings = method, staged, tree, settings
+    def __init__(self, method: str, shape: Shape, tree: ScenarioTree, settings: Settings) -> None:
+        self.method, self.shape, self.tree, self.settings = method, shape, tree, settings
+        self.staged, constant = shape.restated.stated, shape.restated.staged.objective.constant
+        assert not isinstance(constant, Random)
         self._started = perf_counter()
-        self.graph: PolicyGraph = graph_of(staged, tree)
-        constant = mean_of(staged.objective.constant, self.graph)
-        self.search = Search(settings, -1.0 if staged.maximize else 1.0, constant, staged.is_discrete)
+        self.search = Search(settings, -1.0 if self.staged.maximize else 1.0, constant, self.staged.is_discrete)
         self.ending = Ending()
         self.scaled: Scaled | None = None
-        # Where the decisions are on simulated paths: those, as a tree.
-        self.simulated: Tree | None = None
-        self.pays_a_penalty = False
+        # What a method has to add to each proposal, given the noise that is taken out of it.
+        self.completed: Callable[[Solution, float], Solution] = lambda solution, noise: solution
 
     def prepare(self, deterrent: float | None) -> Scaled:
-        guide = mean_plan(self.staged, self.tree, self.settings)
-        scaled = self.scaled = Scaled.of(self.staged, self.graph, guide, deterrent)
-        problems = [stage.matrix(0, np.zeros(stage.linking.shape[1])) for stage in scaled.stages]
+        guide = mean_plan(self.shape.restated.staged, self.tree, self.settings)
+        scaled = self.scaled = Scaled.of(self.shape, guide, deterrent)
+        problems = [stage.matrix(0, None) for stage in scaled.stages]
         if any(problem.is_plainly_infeasible() for problem in problems):
             raise NoSolution
         is_fixed = problems[0].lower == problems[0].upper
@@ -121,11 +120,14 @@ class Decomposition:
         return scaled
 
     def proposal(self, noise: float) -> Solution:
+        return self.completed(self._plain_proposal(noise), noise)
+
+    def _plain_proposal(self, noise: float) -> Solution:
         search, staged, ending, scaled = self.search, self.staged, self.ending, self.scaled
-        is_listed = can_list(staged, self.tree)
+        is_listed = search.decisions is not None or can_list(staged, self.tree)
         solution = Solution(
             staged=staged,
-            tree=self.simulated or (self.tree.nodes() if is_listed else self.tree.path(self.tree.stage_count - 1, 0)),
+            tree=self.tree.nodes() if is_listed else self.tree.path(self.tree.stage_count - 1, 0),
             status=ending.status,
             method=self.method,
             size=extensive_size(staged, self.tree.node_counts),
@@ -139,23 +141,13 @@ class Decomposition:
         if ending.status is Status.INFEASIBLE:
             return solution
         solution.bound = search.shown(search.final_bound)
-        if search.decisions is None:
-            return solution
-        solution.decisions = scaled.decisions(search.decisions, noise) if scaled else search.decisions
-        if self.simulated:
-            solution.halfwidth = solution.simulated_halfwidth()
-        elif ending.status is not Status.LIMIT:
-            solution.find_duals = partial(duals_by_expansion, settings=self.settings)
-            first = staged.blocks[0]
-            is_as_stated = scaled and not scaled.is_lowered[scaled.own(0)].any()
-            if (
-                search.first_duals
-                and scaled
-                and is_as_stated
-                and not (first.lower.expressions or first.upper.expressions)
-            ):
-                rows, columns = scaled.first_duals(*search.first_duals)
-                solution.first_duals = search.sign * rows, search.sign * columns
+        if search.decisions is not None:
+            solution.decisions = scaled.decisions(search.decisions, noise) if scaled else search.decisions
+            if ending.status is not Status.LIMIT:
+                solution.find_duals = partial(duals_by_expansion, settings=self.settings)
+        if search.first_duals and scaled:
+            rows, columns = scaled.prices(0, np.concatenate(search.first_duals)[None])
+            solution.first_duals = search.sign * rows[0], search.sign * columns[0]
         return solution
 
 
@@ -165,20 +157,25 @@ def proposals(
     tree: ScenarioTree,
     settings: Settings,
     run: Callable[[Decomposition, Scaled], None],
+    shares_cuts: bool = True,
 ) -> Iterator[Solution]:
     """Runs a method that works on scaled stages, and again with less left out if that turns out to matter."""
-    deterrents = list(_DETERRENTS)
+    deterrents, shape = list(_DETERRENTS), Shape.of(staged, tree, shares_cuts)
+    if staged.cycle:
+        warn_of_single_costs(shape.restated, settings.monitor)
     while deterrents:
-        decomposition = Decomposition(method, staged, tree, settings)
+        decomposition = Decomposition(method, shape, tree, settings)
         with decomposition.ending.noted():
             run(decomposition, decomposition.prepare(deterrents.pop(0)))
         ending, scaled, decisions = decomposition.ending, decomposition.scaled, decomposition.search.decisions
         is_paid = scaled and decisions and scaled.pays_a_penalty(dict(enumerate(decisions)), NOISE[0])
-        if (is_paid or decomposition.pays_a_penalty) and ending.status is not Status.LIMIT:
-            ending.failure = ending.failure or "its penalties are too far beyond its other costs"
-        for noise in NOISE if decisions and not ending.failure else NOISE[:1]:
-            yield decomposition.proposal(noise)
+        if is_paid and ending.status is not Status.LIMIT:
+            ending.failure = ending.failure or PENALTIES_PAID
+        for noise in NOISE[:1] if ending.failure else NOISE:
+            yield (proposal := decomposition.proposal(noise))
+            if proposal.decisions is None:
+                break
         if scaled is None or not scaled.is_relaxed or ending.status in (Status.LIMIT, Status.INFEASIBLE):
             return
-        if not (is_paid or decomposition.pays_a_penalty):
+        if not (is_paid or ending.failure == PENALTIES_PAID):
             deterrents = deterrents[-1:]

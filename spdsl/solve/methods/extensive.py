@@ -8,10 +8,10 @@ from time import perf_counter
 
 import numpy as np
 
-from spdsl.errors import plural
+from spdsl.errors import ModelError, plural
 from spdsl.expand.blocks import StagedProgram
 from spdsl.expand.extensive import Expansion, expand
-from spdsl.expand.layout import Layout, Size, extensive_size, require_room
+from spdsl.expand.layout import Size, extensive_size, require_room
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.rewrites.discrete import with_plain_integers
@@ -26,10 +26,22 @@ from spdsl.tree.nodes import ScenarioTree
 _WIDE_TREE = 2000
 
 
+def require_an_end(staged: StagedProgram) -> None:
+    if staged.cycle:
+        raise ModelError(
+            "a cycle has no last stage, so it cannot be expanded, exported or foreseen",
+            staged.cycle.span,
+            "only the recourse problem can be solved, by sddp",
+        )
+
+
 def checked_expansion(
     staged: StagedProgram, tree: ScenarioTree, by_scenario: bool = False, foresight: bool = False
 ) -> Expansion:
     """With `foresight`, the scenarios are separate problems."""
+    require_an_end(staged)
+    if by_scenario and staged.nested_risk:
+        raise ModelError("nested risk cannot be expanded by scenario", hint="set xsp_scen_based to false")
     linked = by_scenario and not foresight
     size = extensive_size(staged, tree.node_counts, by_scenario or foresight, linked)
     require_room(size, tree.scenario_count, linked)
@@ -37,6 +49,8 @@ def checked_expansion(
 
 
 def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
+    if staged.cycle:
+        return "a cycle has no last stage"
     return None if fits(extensive_size(staged, tree.node_counts).bytes) else "it does not fit in memory"
 
 
@@ -52,18 +66,20 @@ def duals_by_expansion(solution: Solution, settings: Settings) -> Duals | None:
     settings.monitor.note(f"solving the extensive form for the duals, which {solution.method} does not give")
     expansion = checked_expansion(solution.staged, solution.tree)
     point = np.concatenate([table.ravel() for table in solution.decisions])
-    matrix = expansion.matrix.holding_integers(point)
+    matrix = expansion.matrix.holding_integers(np.pad(point, (0, expansion.matrix.width - len(point))))
     answer = with_care_for_the_unlikely(expansion, matrix, solve_matrix(matrix, settings), settings)
     if answer.interrupted:
         raise KeyboardInterrupt
-    return _duals(answer, expansion.layout)
+    return _duals(answer, expansion)
 
 
-def _duals(answer: Answer, layout: Layout) -> Duals | None:
+def _duals(answer: Answer, expansion: Expansion) -> Duals | None:
+    layout = expansion.layout
     if answer.row_duals is None or answer.column_duals is None:
         return None
     global_rows = answer.row_duals[layout.row_starts[-1] :][: len(layout.staged.global_rows)]
-    return Duals(layout.split_rows(answer.row_duals), layout.split_columns(answer.column_duals), global_rows)
+    weights = [np.abs(answer.row_duals[rows]) for rows in expansion.value_rows] or None
+    return Duals(layout.split_rows(answer.row_duals), layout.split_columns(answer.column_duals), global_rows, weights)
 
 
 def solve_extensive(
@@ -108,5 +124,5 @@ def _proposal(
     if answer.point is not None:
         solution.decisions = layout.split_columns(answer.point)
         solution.final = (matrix.holding_integers(answer.point), answer) if staged.program.stages is None else None
-    solution.duals = _duals(answer, layout)
+    solution.duals = _duals(answer, expansion)
     return solution

@@ -16,7 +16,7 @@ from spdsl.expand.extensive import expand, mean
 from spdsl.expand.layout import Layout, extensive_size
 from spdsl.expand.matrix import Matrix
 from spdsl.solve.checked import solve_matrix
-from spdsl.solve.methods.extensive import solve_extensive
+from spdsl.solve.methods.extensive import require_an_end, solve_extensive
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Answer, Settings, Status
 from spdsl.solve.solution import Duals, Solution
@@ -54,6 +54,7 @@ def has_room(staged: StagedProgram, tree: ScenarioTree) -> bool:
 
 
 def solve_foresight(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution:
+    require_an_end(staged)
     size, count = extensive_size(staged, tree.node_counts, by_scenario=True), tree.scenario_count
     step = 1 if staged.is_discrete else max(_ENTRIES_PER_BATCH * count // max(size.entries + size.columns, 1), 1)
     if step >= count or settings.method == "extensive":

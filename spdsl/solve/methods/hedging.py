@@ -22,6 +22,7 @@ from spdsl.solve.integer import needs_no_care
 from spdsl.solve.methods.decomposition import Decomposition, can_list, common_obstacle
 from spdsl.solve.methods.extensive import checked_expansion
 from spdsl.solve.policy.search import Search
+from spdsl.solve.policy.shape import Shape
 from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
 from spdsl.solve.scaling import MODERATE, sizes_of, units_of
 from spdsl.solve.settings import Answer, Settings, Status
@@ -42,13 +43,15 @@ _TANGENTS = np.array([-1, -0.3, -0.1, -0.02, 0.02, 0.1, 0.3, 1])
 
 
 def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
+    if staged.nested_risk:
+        return "nested risk ties the scenarios together"
     return common_obstacle(staged, tree, settings) or (
         None if can_list(staged, tree) else "the tree is too large to enumerate"
     )
 
 
 def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
-    decomposition = Decomposition("ph", staged, tree, settings)
+    decomposition = Decomposition("ph", Shape.of(staged, tree, shares_cuts=False), tree, settings)
     with decomposition.ending.noted():
         Hedging(staged, tree.nodes(), decomposition.search).solve()
         decomposition.ending.status = Status.APPROXIMATE

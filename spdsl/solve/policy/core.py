@@ -12,7 +12,7 @@ from spdsl.expand.blocks import StagedProgram, row_bounds
 from spdsl.expand.matrix import Matrix
 from spdsl.numeric import BIG_M, Flags, Floats, Ints, starts_of, sum_by
 from spdsl.solve.interfaces import PolicyGraph
-from spdsl.solve.policy.stages import Stage, Varying, states_of
+from spdsl.solve.policy.stages import Stage, Varying
 from spdsl.solve.rewrites import big_m
 from spdsl.solve.rewrites.propagation import propagated_bounds, sufficient_bounds
 from spdsl.solve.scaling import Units
@@ -60,36 +60,37 @@ class Core:
     states: list[Ints]
 
     @classmethod
-    def of(cls, staged: StagedProgram, graph: PolicyGraph) -> Core:
-        sign, objective = -1.0 if staged.maximize else 1.0, staged.objective
-        parts: list[tuple[Any, ...]] = []
+    def of(cls, staged: StagedProgram, graph: PolicyGraph, states: list[Ints]) -> Core:
+        """`staged` has been restated."""
+        sign, objective, blocks = -1.0 if staged.maximize else 1.0, staged.objective, staged.blocks
         entries, sides, costs = list[Table](), list[Table](), list[Table]()
-        row_starts, first_entry = [0], 0
-        for stage, block in enumerate(staged.blocks):
-            counts = [len(block.lower.varying), len(block.upper.varying)]
-            bounded = staged.column_starts[stage] + np.concatenate([block.lower.varying, block.upper.varying])
-            lower, upper = block.lower.constant.copy(), block.upper.constant.copy()
-            lower[block.lower.varying], upper[block.upper.varying] = -np.inf, np.inf
-            ones = np.ones(len(bounded), np.int64)
-            own = np.diff(block.starts), block.columns, block.coefficients.constant, block.senses, block.rhs.constant
-            added = ones, bounded, ones, np.repeat([1, -1], counts), 0 * ones
-            parts.append((lower, upper, block.integer, *map(np.append, own, added)))
-            entries.append(Table(first_entry + block.coefficients.varying, graph.varying(block.coefficients, stage)))
-            random_rows = row_starts[-1] + np.append(block.rhs.varying, block.height + np.arange(len(bounded)))
-            tables = [graph.varying(part, stage) for part in (block.rhs, block.lower, block.upper)]
-            sides.append(Table(random_rows, np.hstack(tables)))
+        row_starts, entry_starts = (
+            starts_of([len(getattr(b, part)) for b in blocks]) for part in ("senses", "columns")
+        )
+        for stage, block in enumerate(blocks):
+            random = block.coefficients
+            entries.append(Table(entry_starts[stage] + random.varying, graph.varying(random, stage)))
+            sides.append(Table(row_starts[stage] + block.rhs.varying, graph.varying(block.rhs, stage)))
             is_own = staged.column_stages[objective.columns] == stage
             terms = objective.coefficients.take(is_own)
             costs.append(Table(objective.columns[is_own][terms.varying], sign * graph.varying(terms, stage)))
-            row_starts.append(row_starts[-1] + block.height + len(bounded))
-            first_entry += len(block.columns) + len(bounded)
-        lower, upper, integer, lengths, columns, values, senses, rhs = map(np.concatenate, zip(*parts, strict=True))
-        cost = np.zeros(len(lower))
+        senses, rhs = np.concatenate([b.senses for b in blocks]), np.concatenate([b.rhs.constant for b in blocks])
+        cost, (row_lower, row_upper) = np.zeros(staged.column_starts[-1]), row_bounds(senses, rhs)
         cost[objective.columns] = sign * objective.coefficients.constant
-        rows = starts_of(lengths), columns, values, *row_bounds(senses, rhs)
-        matrix = Matrix(False, cost, 0.0, lower, upper, integer, *rows)
-        layout = staged.column_starts, np.array(row_starts), states_of(staged)
-        return cls(matrix, senses, rhs, entries, sides, costs, *layout)
+        matrix = Matrix(
+            maximize=False,
+            cost=cost,
+            offset=0.0,
+            lower=np.concatenate([block.lower.constant for block in blocks]),
+            upper=np.concatenate([block.upper.constant for block in blocks]),
+            integer=np.concatenate([block.integer for block in blocks]),
+            starts=starts_of(np.concatenate([np.diff(block.starts) for block in blocks])),
+            columns=np.concatenate([block.columns for block in blocks]),
+            values=np.concatenate([block.coefficients.constant for block in blocks]),
+            row_lower=row_lower,
+            row_upper=row_upper,
+        )
+        return cls(matrix, senses, rhs, entries, sides, costs, staged.column_starts, row_starts, states)
 
     def typical(self) -> Matrix:
         """With every random number at its largest."""
@@ -108,6 +109,11 @@ class Core:
             return replace(matrix, row_lower=lower, row_upper=np.where((self.senses <= 0) & ~is_random, high, np.inf))
 
         return between(least, most), between(most, least), is_random
+
+    def reach(self) -> tuple[Floats, Floats]:
+        """Bounds on the columns that hold at every node."""
+        lower, upper = propagated_bounds(self._extremes()[0])
+        return (self.matrix.lower, self.matrix.upper) if (lower > upper).any() else (lower, upper)
 
     def with_smaller_ms(self, row_sizes: Floats) -> Core:
         """By bounds that hold at every node."""
@@ -164,7 +170,8 @@ class Core:
         return [self._stage(stage) for stage in range(len(self.states))]
 
     def _stage(self, stage: int) -> Stage:
-        matrix, incoming, leaving = self.matrix, self.states[stage - 1], self.states[stage]
+        matrix, leaving = self.matrix, self.states[stage]
+        incoming = self.states[stage - 1] if stage else np.zeros(0, np.int64)
         columns, rows = slice(*self.column_starts[stage : stage + 2]), slice(*self.row_starts[stage : stage + 2])
         first, height = columns.start, rows.stop - rows.start
         entries = np.arange(matrix.starts[rows.start], matrix.starts[rows.stop])

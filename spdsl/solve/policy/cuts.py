@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spdsl.numeric import Flags, Floats
+from spdsl.numeric import Flags, Floats, Ints
 from spdsl.solve.policy.stopping import Inconclusive
 
 # In scaled units. HiGHS would drop a slope below the first, and refuses one not far above the second.
@@ -48,7 +48,7 @@ class Cuts(NamedTuple):
     def size(self) -> int:
         return len(self.constants)
 
-    def take(self, chosen: Flags | slice) -> Cuts:
+    def take(self, chosen: Flags | Ints | slice) -> Cuts:
         return Cuts(self.constants[chosen], self.slopes[chosen], self.bounds_future[chosen])
 
     def joined(self, other: Cuts) -> Cuts:

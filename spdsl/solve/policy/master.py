@@ -193,8 +193,8 @@ class Master:
         is_bounded = proposal is not None and proposal.bound > -math.inf
         return float(self.weights @ proposal.futures) if proposal and is_bounded else -math.inf
 
-    def checked_relaxation(self) -> Answer:
-        """The LP's optimum with a bound that its duals prove, from the last basis."""
+    def checked_relaxation(self, within: Matrix) -> Answer:
+        """The LP's optimum within the bounds of this matrix, with a bound that its duals prove."""
         basis = self._solver.getBasis()
         settings = replace(self._settings, basis=highs.basis_from(basis) if basis.valid else None, time_limit=math.inf)
-        return solve_matrix(self._whole(self.own.lower, self.own.upper).relaxed(), settings)
+        return solve_matrix(self._whole(within.lower, within.upper).relaxed(), settings)

@@ -1,9 +1,9 @@
 """The forward and backward passes of nested Benders and of SDDP.
 
 A stage's optimum is a convex function of its incoming state, so its duals give a plane that lies below it everywhere.
-The mean of those planes over the outcomes is a cut for the node before. A forward pass follows the cuts that there
+The mean of those planes over the branches is a cut for the node before. A forward pass follows the cuts that there
 are, to find the states that matter; a backward pass makes cuts at those, last stage first, so that each profits from
-the one after it.
+the one after it. Under nested risk the mean is taken with the chances that make it worst, which keeps the cut valid.
 
 A *visit* is a node of the policy graph, left in a certain state. Visits that are alike are solved once.
 """
@@ -11,54 +11,53 @@ A *visit* is a node of the policy graph, left in a certain state. Visits that ar
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 
-from spdsl.numeric import Floats, Ints, sum_by
-from spdsl.solve.interfaces import PolicyGraph
+from spdsl.numeric import Floats, Ints, distinct_rows, grouped, sum_by
 from spdsl.solve.policy.cuts import Cuts
+from spdsl.solve.policy.horizon import Horizon
 from spdsl.solve.policy.master import Master, Proposal
 from spdsl.solve.policy.search import Search
-from spdsl.solve.policy.stages import Stage
-from spdsl.solve.policy.stopping import NoSolution
-from spdsl.solve.policy.subproblems import Batch, Infeasible, Subproblem, Unbounded
+from spdsl.solve.policy.solvers import StageSolvers
+from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime, TooWide
+from spdsl.solve.policy.subproblems import Batch, Infeasible
 from spdsl.solve.workers import Workers
 
 # A cut that raises the future by less than this share is only rounding.
 VIOLATION = 1e-10
 # Fewer LPs than the first are not worth sending to a worker, and more than the second take too much memory at once.
 _SMALLEST_SHARE, _LARGEST_BATCH = 64, 32_768
-# States that agree to so many decimals, in scaled units, are one.
-_DECIMALS = 9
-# Of the states that a far one leads to, so many of the furthest are followed.
+# Of the states that a far one leads to, so many of the furthest are followed, and one for each node.
 _FAR_VISITS = 8
+# So many new cuts are compared with each other at once.
+_MOST_COMPARED = 256
+# A pass over the whole tree searches for the integers of no more visits and outcomes than this in one stage.
+_MOST_SEARCHES = 5000
+# So many steps back for each stage, with no new bound, show that feasibility cuts have met their rounding.
+_MOST_RETREATS = 2000
+# In scaled units, less of a penalty than this is not paid.
+_NOISE = 1e-7
 
 
-class StageSolvers:
-    """The LP of each node, as a worker holds it."""
+class Strength(IntEnum):
+    """How much the cuts know of integers."""
 
-    def __init__(self, stages: list[Stage], is_linear: bool) -> None:
-        self._stages = stages
-        self._is_linear = is_linear
-        self._subproblems: dict[tuple[int, int], Subproblem] = {}
-
-    def solve(
-        self, stage: int, node: int, cuts: Cuts, outcomes: Ints, states: Floats, deadline: float
-    ) -> Batch | Infeasible | Unbounded:
-        if (stage, node) not in self._subproblems:
-            is_reused = node == 0 or stage == len(self._stages) - 1
-            self._subproblems[stage, node] = Subproblem(
-                self._stages[stage], keeps_bases=is_reused, is_linear=self._is_linear
-            )
-        self._subproblems[stage, node].catch_up(cuts)
-        return self._subproblems[stage, node].solve(outcomes, states, deadline)
+    RELAXED = 0
+    STRENGTHENED = 1
+    LAGRANGIAN = 2
 
 
 @dataclass
 class Visits:
     """Those of one stage, with their probabilities."""
 
+    # States that agree to so many decimals, in scaled units, are one.
+    DECIMALS: ClassVar[int] = 9
     nodes: Ints
     states: Floats
     weights: Floats
@@ -66,6 +65,10 @@ class Visits:
     @classmethod
     def single(cls, state: Floats, node: int = 0) -> Visits:
         return cls(np.full(1, node), state[None], np.ones(1))
+
+    def by_node(self) -> list[tuple[int, Ints]]:
+        """Each node, with the positions of its visits."""
+        return grouped(self.nodes)
 
     def take(self, chosen: Ints) -> Visits:
         return Visits(self.nodes[chosen], self.states[chosen], self.weights[chosen])
@@ -89,165 +92,226 @@ class Layer:
 
 
 class Passes:
-    def __init__(self, stages: list[Stage], graph: PolicyGraph, workers: Workers, search: Search) -> None:
-        self.stages = stages
-        self.graph = graph
-        self.master = Master(stages[0], np.ones(1), search.settings)
-        # By stage, the largest size of each decision when cuts were last made there, over all the outcomes.
-        self.extremes: dict[int, Floats] = {}
-        self._workers = workers
-        self._search = search
+    def __init__(self, horizon: Horizon, search: Search, workers: Workers | None = None) -> None:
+        self.horizon, self.stages, self.search = horizon, horizon.stages, search
+        self._workers = workers or Workers(StageSolvers, (horizon,))
+        self.master = Master(self.stages[0], np.ones(1), search.settings)
+        self.strength = Strength.RELAXED
+        # Every addition of cuts, by stage and node.
+        self.journal: list[tuple[int, int, Cuts]] = []
+        # How often a solve has been seen to pay a penalty that was lowered.
+        self.penalties_paid = 0
+        self._lowered = [np.flatnonzero(shares) for shares in horizon.understated]
+        # The master's optimum, until it gets another cut.
+        self._first: Proposal | None = None
         self._cuts: dict[tuple[int, int], Cuts] = {}
+        self._retreats = 0
 
     def cuts(self, stage: int, node: int) -> Cuts:
-        size = len(self.stages[stage].carried) + len(self.stages[stage].passed)
-        return self._cuts.get((stage, node)) or Cuts.none(size)
+        own = self.stages[stage]
+        return self._cuts.get((stage, node)) or Cuts.none(len(own.carried) + len(own.passed))
 
-    def _add(self, stage: int, node: int, cuts: Cuts) -> None:
+    def limits(self, stage: int, node: int) -> Cuts:
+        cuts = self.cuts(stage, node)
+        return cuts.take(~cuts.bounds_future)
+
+    def add(self, stage: int, node: int, cuts: Cuts) -> None:
+        self.journal.append((stage, node, cuts))
         self._cuts[stage, node] = self.cuts(stage, node).joined(cuts)
+        if (cycle := self.horizon.cycle) and stage == cycle.first - 1:
+            for last in ((len(self.stages) - 1, own) for own in np.flatnonzero(cycle.nodes == node).tolist()):
+                self._cuts[last] = self.cuts(*last).joined(cycle.cuts(cuts))
         if stage == 0:
             self.master.add(cuts)
+            self._first = None
+
+    def add_limits(self, stage: int, node: int, cuts: Cuts) -> None:
+        """Those that it does not have yet."""
+        known = self.limits(stage, node)
+        both = known.joined(cuts)
+        firsts, _ = distinct_rows(np.column_stack([both.constants, both.slopes]), Visits.DECIMALS)
+        if len(new := firsts[firsts >= known.size]):
+            self.add(stage, node, both.take(new))
+
+    def offer(self, stage: int, node: int, states: Floats, values: Floats, gradients: Floats) -> None:
+        """Adds the cuts with these values and gradients at some states: each if it raises the future at its own, and
+        no earlier one of them does as much there."""
+        floors, new = values - VIOLATION * (1 + np.abs(values)), Cuts.through(states, values, gradients, True)
+        is_useful = self.cuts(stage, node).future_at(states) < floors
+        if len(values) > 1:
+            is_matched = (new.constants + states @ new.slopes.T >= floors[:, None]) & is_useful
+            is_useful &= ~np.tril(is_matched, -1).any(axis=1)
+        if is_useful.any():
+            self.add(stage, node, new.take(is_useful))
+
+    def is_bounded(self, stage: int, node: int) -> bool:
+        return not self.horizon.has_future(stage) or bool(self.cuts(stage, node).bounds_future.any())
+
+    @property
+    def solvers(self) -> StageSolvers:
+        """Those in this process."""
+        solvers: StageSolvers = self._workers.own()
+        return solvers
+
+    def start_afresh(self) -> None:
+        """With the same cuts, and no workers. Ctrl-C can leave a solver half changed."""
+        self._workers, self._first = Workers(StageSolvers, (self.horizon,)), None
+        unfinished, self.master = self.master.unfinished, Master(self.stages[0], np.ones(1), self.search.settings)
+        self.master.add(self.cuts(0, 0))
+        self.master.unfinished = unfinished
+
+    def note_penalties(self, stage: int, decisions: Floats) -> None:
+        if len(lowered := self._lowered[stage]):
+            self.penalties_paid += bool((np.abs(decisions[:, lowered]) > _NOISE).any())
+
+    def mind_the_time(self) -> None:
+        if time.time() > self.search.deadline:
+            raise OutOfTime
+
+    def retreat(self) -> None:
+        """Notes a step back, or aside, for want of cuts."""
+        self._retreats += 1
+        if self._retreats > _MOST_RETREATS * len(self.stages):
+            raise Inconclusive("its cuts stopped making progress")
+        self.mind_the_time()
 
     def root(self, proposal: Proposal) -> Visits:
         return Visits.single(proposal.decisions[self.stages[0].passed])
 
     def first_stage(self) -> Proposal:
         """The master's optimum, after any cuts that it needs to have one."""
-        while proposal := self.master.optimum(self._search.tolerance if self._search.decisions else math.inf):
+        search = self.search
+        while proposal := self._first or self.master.optimum(search.tolerance if search.decisions else math.inf):
             if proposal.bound > -math.inf:
+                self._first = None if self.master.own.integer.any() and search.decisions else proposal
+                if self.master.is_bounded and proposal.bound > search.bound:
+                    search.bound, self._retreats = proposal.bound, 0
                 return proposal
-            self._explore(1, self.root(proposal))
+            self.explore(1, self.root(proposal))
         raise NoSolution
 
-    def _nodes(self, stage: int, outcomes: Ints) -> Ints:
-        """Where each outcome leads. The last stage has no future, so there one node serves all."""
-        is_one = self.graph.is_linear or stage == len(self.stages) - 1
-        return np.zeros(len(outcomes), np.int64) if is_one else outcomes
+    def _shares(self, stage: int, outcomes: Ints) -> list[Ints]:
+        """The positions of some outcomes, in groups that lead to one node and are solved in one call."""
+        shares = []
+        for _, own in grouped(self.horizon.steps[stage].targets[outcomes]):
+            count = max(min(self._workers.count, len(own) // _SMALLEST_SHARE), 1 + len(own) // _LARGEST_BATCH)
+            shares += np.array_split(own, count) if count > 1 else [own]
+        return shares
 
-    def solve(self, stage: int, above: Visits, sources: Ints, outcomes: Ints) -> Batch | None:
+    def solve(
+        self, stage: int, above: Visits, sources: Ints, outcomes: Ints, whole: bool = False, with_prices: bool = False
+    ) -> Batch | None:
         """None if some LP is infeasible; the stage before then has new feasibility cuts."""
-        nodes = self._nodes(stage, outcomes)
-        count = max(min(self._workers.count, len(outcomes) // _SMALLEST_SHARE), 1 + len(outcomes) // _LARGEST_BATCH)
-        shares = np.array_split(np.arange(len(outcomes)), len(outcomes) if nodes.any() else count)
-        batches: dict[int, Batch] = {}
+        shares, batches = self._shares(stage, outcomes), dict[int, Batch]()
+        nodes = self.horizon.steps[stage].targets[[outcomes[share[0]] for share in shares]].tolist()
         while waiting := [k for k in range(len(shares)) if k not in batches]:
             tasks = [
-                (
-                    stage,
-                    node,
-                    self.cuts(stage, node),
-                    outcomes[share],
-                    above.states[sources[share]],
-                    self._search.deadline,
-                )
-                for share in (shares[k] for k in waiting)
-                for node in [int(nodes[share[0]])]
+                (stage, nodes[k], self.cuts(stage, nodes[k]), outcomes[shares[k]], above.states[sources[shares[k]]])
+                for k in waiting
             ]
-            found = list(self._workers.map("solve", tasks, here=len(tasks) == 1 or bool(nodes.any())))
-            for k, result in zip(waiting, found, strict=True):
-                if isinstance(result, Batch):
-                    batches[k] = result
-                elif isinstance(result, Infeasible):
-                    blamed = above.nodes[sources[shares[k][result.positions]]]
+            is_local = len(tasks) == len({nodes[k] for k in waiting})
+            options = self.search.deadline, whole, with_prices
+            found = list(self._workers.map("solve", [(*task, *options) for task in tasks], here=is_local))
+            results = dict(zip(waiting, found, strict=True))
+            batches |= {k: result for k, result in results.items() if isinstance(result, Batch)}
+            if failures := [(k, result) for k, result in results.items() if isinstance(result, Infeasible)]:
+                for k, (positions, cuts) in failures:
+                    blamed = above.nodes[sources[shares[k][positions]]]
                     for node in np.unique(blamed).tolist():
-                        self._add(stage - 1, node, result.cuts.take(blamed == node))
-                else:
-                    lp = shares[k][result.position]
-                    far = self.stages[stage].leaving(above.states[sources[lp]][None], result.decisions[None])
-                    self._explore(stage + 1, Visits.single(far[0], nodes[lp]))
-                    if not nodes.any():
-                        # Those that were solved had the node's old cuts, and perhaps no bound on its future.
-                        batches.clear()
-                        break
-            if any(isinstance(result, Infeasible) for result in found[: waiting.index(k) + 1]):
+                        self.add(stage - 1, node, cuts.take(blamed == node))
                 return None
-        fields = ("values", "futures", "gradients", "decisions")
-        return Batch(*(np.concatenate([getattr(batches[k], name) for k in range(len(shares))]) for name in fields))
+            unbounded = {
+                nodes[k]: (k, result) for k, result in results.items() if not isinstance(result, Batch | Infeasible)
+            }
+            for node, (k, (position, decisions)) in unbounded.items():
+                far = self.stages[stage].leaving(above.states[sources[shares[k][[position]]]], decisions[None])
+                later, onward, states = self.horizon.onward(stage, np.array([node]), far)
+                self.explore(later, Visits(onward, states, np.ones(1)))
+            # Those that were solved had their node's old cuts, and perhaps no bound on its future.
+            batches = {k: batch for k, batch in batches.items() if nodes[k] not in unbounded}
+        return Batch.merged([batches[k] for k in range(len(shares))], shares)
 
-    def forward(self, proposal: Proposal, paths: list[Ints] | None = None) -> list[Layer] | None:
-        """Follows the present policy over the whole tree, or along paths given as each stage's outcomes.
-        It steps back from a stage that is infeasible, and gives None if that leads back to the first."""
+    def forward(self, proposal: Proposal) -> list[Layer] | None:
+        """Follows the present policy over the whole tree. It steps back from a stage that is infeasible, and gives
+        None if that leads back to the first."""
         layers: list[Layer] = []
         while (stage := len(layers) + 1) < len(self.stages):
-            above = layers[-1].visits if layers else self.root(proposal)
-            if paths is None:
-                sources, outcomes = self.graph.outcomes_after(stage, above.nodes)
-                conditional = self.graph.conditional[stage][outcomes]
-            else:
-                outcomes = paths[stage]
-                sources = layers[-1].targets if layers else np.zeros(len(outcomes), np.int64)
-                conditional = 1 / (len(outcomes) * above.weights[sources])
-            if (batch := self.solve(stage, above, sources, outcomes)) is None:
+            above, step = layers[-1].visits if layers else self.root(proposal), self.horizon.steps[stage]
+            sources, outcomes, conditional = step.branches(above.nodes)
+            if self.stages[stage].own.integer.any() and len(outcomes) > _MOST_SEARCHES:
+                raise TooWide
+            if (batch := self.solve(stage, above, sources, outcomes, whole=True)) is None:
                 if not layers:
                     return None
                 layers.pop()
-                self._search.step()
+                self.retreat()
                 continue
-            states = self.stages[stage].leaving(above.states[sources], batch.decisions)
-            firsts, targets = _distinct(states) if self.graph.is_linear else (np.arange(len(outcomes)),) * 2
+            states, nodes = self.stages[stage].leaving(above.states[sources], batch.decisions), step.targets[outcomes]
+            firsts, targets = distinct_rows(np.column_stack([nodes, states]), Visits.DECIMALS)
             weights = sum_by(targets, above.weights[sources] * conditional, len(firsts))
-            visits = Visits(self._nodes(stage, outcomes)[firsts], states[firsts], weights)
+            visits = Visits(nodes[firsts], states[firsts], weights)
             layers.append(Layer(sources, outcomes, conditional, batch, targets, visits))
         return layers
 
     def backward(self, visits: list[Visits]) -> bool:
         """Adds a cut at each visit whose future was underrated, and tells whether there were any."""
-        before = sum(cuts.size for cuts in self._cuts.values())
+        before = len(self.journal)
         for stage in range(len(self.stages) - 1, 0, -1):
             if len(visits[stage - 1].nodes):
-                self._cut_at(stage, visits[stage - 1])
-        return sum(cuts.size for cuts in self._cuts.values()) > before
+                self._cut_at(stage, visits[stage - 1], self.strength)
+        return len(self.journal) > before
 
-    def _explore(self, stage: int, above: Visits) -> None:
-        """Gives some visits with far states their cuts. A later stage may pass such a state on, and then its own cuts
-        are as hopeful out there as theirs, so the states are first followed to the end."""
+    def explore(self, stage: int, above: Visits) -> None:
+        """Gives cuts to some visits that lack them, such as those with far states. A later stage may pass such a state
+        on, and then its own cuts are as hopeful out there as theirs, so the states are first followed to the end."""
         trail = {stage: above}
         for later in range(stage, len(self.stages) - 1):
-            sources, outcomes = self.graph.outcomes_after(later, above.nodes)
+            sources, outcomes, _ = self.horizon.steps[later].branches(above.nodes)
             if (batch := self.solve(later, above, sources, outcomes)) is None:
                 break
-            states, nodes = (
-                self.stages[later].leaving(above.states[sources], batch.decisions),
-                self._nodes(later, outcomes),
-            )
-            above = Visits(nodes, states, np.ones(len(nodes)))
-            if self.graph.is_linear:
-                distinct = _distinct(states)[0]
-                above = above.take(distinct[np.argsort(-np.abs(states[distinct]).sum(axis=1))[:_FAR_VISITS]])
-            trail[later + 1] = above
+            states = self.stages[later].leaving(above.states[sources], batch.decisions)
+            nodes = self.horizon.steps[later].targets[outcomes]
+            distinct = distinct_rows(np.column_stack([nodes, states]), Visits.DECIMALS)[0]
+            furthest = distinct[np.argsort(-np.abs(states[distinct]).sum(axis=1), kind="stable")]
+            chosen = np.union1d(furthest[:_FAR_VISITS], furthest[np.unique(nodes[furthest], return_index=True)[1]])
+            above = trail[later + 1] = Visits(nodes[chosen], states[chosen], np.ones(len(chosen)))
         for later in reversed(trail):
-            self._cut_at(later, trail[later])
-        self._search.step()
+            self._cut_at(later, trail[later], Strength.RELAXED)
+        self.retreat()
 
-    def _cut_at(self, stage: int, above: Visits) -> None:
-        """Solves a stage after some visits to the one before, and gives that one the cuts."""
-        sources, outcomes = self.graph.outcomes_after(stage, above.nodes)
-        nodes = self._nodes(stage, outcomes)
-        # An LP whose own future has no cut yet gives no bound.
-        lacking = [node for node in np.unique(nodes).tolist() if not self._is_bounded(stage, node)]
+    def planes_at(self, stage: int, above: Visits, sources: Ints, outcomes: Ints, strength: Strength) -> Batch | None:
+        """For each outcome, its value and gradient are those of a plane below its optimum, at its source's state."""
         if (batch := self.solve(stage, above, sources, outcomes)) is None:
+            return None
+        self.note_penalties(stage, batch.decisions)
+        if not (strength and self.stages[stage].own.integer.any()):
+            return batch
+        if (exact := self.solve(stage, above, sources, outcomes, whole=True)) is None:
+            return None
+        for k in np.flatnonzero(exact.values - batch.values > VIOLATION * (1 + np.abs(exact.values))).tolist():
+            node = int(self.horizon.steps[stage].targets[outcomes[k]])
+            batch.values[k], batch.gradients[k] = self.solvers.lagrangian(stage, node, self.cuts(stage, node)).plane(
+                outcomes[k],
+                above.states[sources[k]],
+                (batch.values[k], batch.gradients[k].copy()),
+                exact.values[k] if strength is Strength.LAGRANGIAN else None,
+                self.search.deadline,
+            )
+        return batch
+
+    def _cut_at(self, stage: int, above: Visits, strength: Strength) -> None:
+        """Solves a stage after some visits to the one before, and gives that one the cuts."""
+        sources, outcomes, chances = self.horizon.steps[stage].branches(above.nodes)
+        nodes = self.horizon.steps[stage].targets[outcomes]
+        # An LP whose own future has no cut yet gives no bound.
+        lacking = [node for node in np.unique(nodes).tolist() if not self.is_bounded(stage, node)]
+        if (batch := self.planes_at(stage, above, sources, outcomes, strength)) is None:
             return
-        self.extremes[stage] = np.abs(batch.decisions).max(axis=0, keepdims=True)
-        weights = self.graph.conditional[stage][outcomes]
+        weights = self.horizon.weights(chances, batch.values, sources)
+        is_useless = sum_by(sources, np.isin(nodes, lacking), len(above.nodes)) > 0
         values = sum_by(sources, weights * batch.values, len(above.nodes))
         gradients = sum_by(sources, weights[:, None] * batch.gradients, len(above.nodes))
-        cuts, useless = (
-            Cuts.through(above.states, values, gradients, True),
-            set(sources[np.isin(nodes, lacking)].tolist()),
-        )
-        for k, node in enumerate(above.nodes.tolist()):
-            state, cut = above.states[k : k + 1], cuts.take(slice(k, k + 1))
-            gain = cut.future_at(state)[0] - self.cuts(stage - 1, node).future_at(state)[0]
-            if k not in useless and gain > VIOLATION * (1 + abs(values[k])):
-                self._add(stage - 1, node, cut)
-
-    def _is_bounded(self, stage: int, node: int) -> bool:
-        return stage == len(self.stages) - 1 or bool(self.cuts(stage, node).bounds_future.any())
-
-
-def _distinct(states: Floats) -> tuple[Ints, Ints]:
-    """One of each kind of row, and the kind of each."""
-    rounded = np.ascontiguousarray(np.column_stack([np.round(states, _DECIMALS) + 0.0, np.zeros(len(states))]))
-    keys = rounded.view(np.dtype((np.void, 8 * rounded.shape[1]))).ravel()
-    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    return firsts, kinds
+        for node, own in above.by_node():
+            if not is_useless[own].any():
+                for some in np.array_split(own, -(-len(own) // _MOST_COMPARED)):
+                    self.offer(stage - 1, node, above.states[some], values[some], gradients[some])

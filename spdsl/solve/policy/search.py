@@ -92,17 +92,21 @@ class Search:
                 f"iteration {self.iterations}: best {best}, bound {bound_shown}, {settings.elapsed:.2f} s\n"
             )
         is_impatient = self.is_discrete and self.decisions is not None and settings.elapsed > settings.patience
-        if not self.is_closed and (time.time() > self.deadline or is_impatient):
+        is_spent = settings.iterations is not None and self.iterations >= settings.iterations
+        if not self.is_closed and (time.time() > self.deadline or is_impatient or is_spent):
             raise OutOfTime
 
-    def confirm(self, master: Master) -> None:
-        """Without integers, replaces the bound by the one that the master's duals prove, and keeps those."""
-        if master.own.integer.any() or not master.is_bounded:
+    def confirm(self, master: Master, plan: Floats | None = None) -> None:
+        """Without integers, replaces the bound by the one that the master's duals prove, and keeps those. With integers
+        only a `plan` to hold them at gives duals."""
+        has_integers = master.own.integer.any()
+        if (has_integers and plan is None) or not master.is_bounded:
             return
-        answer = master.checked_relaxation()
+        answer = master.checked_relaxation(master.own if plan is None else master.own.holding_integers(plan))
         if answer.interrupted:
             raise KeyboardInterrupt
-        self.bound = -math.inf if answer.bound is None else answer.bound
+        if not has_integers:
+            self.bound = -math.inf if answer.bound is None else answer.bound
         if answer.row_duals is not None and answer.column_duals is not None:
             self.first_duals = answer.row_duals[: master.own.height], answer.column_duals[: master.own.width]
 

@@ -6,14 +6,16 @@ several stages is simply carried along.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spdsl.expand.blocks import StagedProgram, row_bounds
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import Floats, Ints
+from spdsl.numeric import Floats, Ints, distinct_rows
 
 
 class Varying(NamedTuple):
@@ -22,6 +24,9 @@ class Varying(NamedTuple):
     rows: Ints
     columns: Ints
     values: Floats
+
+    def emptied(self) -> Varying:
+        return Varying(self.rows[:0], self.columns[:0], self.values[:, :0])
 
 
 @dataclass
@@ -45,6 +50,24 @@ class Stage:
         """Whether only the right-hand side differs between outcomes, so that they have the same dual solutions."""
         return not len(self.varying_own.rows) and not len(self.varying_cost.columns)
 
+    def kinds(self, targets: Ints, by_linking: bool = False) -> Ints:
+        """Outcomes of one kind lead to the same node, with the same costs and W, so they share their dual solutions."""
+        parts = [self.varying_own, self.varying_cost, *[self.varying_linking] * by_linking]
+        return distinct_rows(np.column_stack([targets, *(part.values for part in parts)]))[1]
+
+    def dense_linking(self, outcome: int | None = None) -> Floats:
+        """T, with 0 for what varies unless an outcome is given."""
+        table: Floats = self.linking.copy() if isinstance(self.linking, np.ndarray) else self.linking.toarray()
+        if outcome is not None:
+            rows, columns, values = self.varying_linking
+            table[rows, columns] = values[outcome]
+        return table
+
+    def finite_sides(self, outcomes: Ints) -> Floats:
+        """h, with 0 for a row that has no limit."""
+        sides = self.right_sides(outcomes, np.zeros((1, self.linking.shape[1])))
+        return np.where(np.isfinite(sides), sides, 0.0)
+
     def right_sides(self, outcomes: Ints, states: Floats) -> Floats:
         """h - T s. `states` has a row for each outcome, or one for all."""
         sides = np.empty((len(outcomes), len(self.rhs)))
@@ -63,16 +86,56 @@ class Stage:
             gradients[:, column] -= values[outcomes, slot] * duals[:, row]
         return gradients
 
+    @cached_property
+    def moving(self) -> Ints:
+        """The rows whose right sides move with the outcome or the state. Those sides, and then the part of the state
+        that is carried through, are the *parameters* of its LP."""
+        is_linked = np.asarray(abs(self.linking).sum(axis=1) > 0) & np.isfinite(self.rhs)
+        rows = {*np.flatnonzero(is_linked).tolist(), *self.varying_linking.rows, *self.varying_rhs.rows}
+        return np.array(sorted(rows), np.int32)
+
+    @cached_property
+    def linked_parameters(self) -> Ints:
+        """The one that each varying entry of T moves."""
+        return np.searchsorted(self.moving, self.varying_linking.rows)
+
+    def parameters(self, outcomes: Ints, states: Floats) -> Floats:
+        """`states` has a row for each outcome, or one for all."""
+        parameters = np.empty((len(outcomes), len(self.moving) + len(self.carried)))
+        parameters[:, : len(self.moving)] = self.right_sides(outcomes, states)[:, self.moving]
+        parameters[:, len(self.moving) :] = states[:, self.carried]
+        return parameters
+
+    def gradients_from(self, outcomes: Ints, slopes: Floats) -> Floats:
+        """Those in the incoming state, from slopes in the parameters: a row for each outcome, or one for all."""
+        duals = np.zeros((len(outcomes), len(self.rhs)))
+        duals[:, self.moving] = slopes[:, : len(self.moving)]
+        gradients = self.gradients(outcomes, duals)
+        gradients[:, self.carried] += slopes[:, len(self.moving) :]
+        return gradients
+
+    def costs_of(self, outcomes: Ints, decisions: Floats) -> Floats:
+        _, columns, costs = self.varying_cost
+        total: Floats = decisions @ self.own.cost + (decisions[:, columns] * costs[outcomes]).sum(axis=1)
+        return total
+
     def leaving(self, states: Floats, decisions: Floats) -> Floats:
         return np.hstack([states[:, self.carried], decisions[:, self.passed]])
 
-    def matrix(self, outcome: int, state: Floats) -> Matrix:
-        """The problem of one outcome, without any future."""
+    def matrix(self, outcome: int, state: Floats | None) -> Matrix:
+        """The problem of one outcome, without any future. With no state, that is 0."""
+        state = np.zeros(self.linking.shape[1]) if state is None else state
         cost, values = self.own.cost.copy(), self.own.values.copy()
         cost[self.varying_cost.columns] = self.varying_cost.values[outcome]
         values[self.varying_own.rows] = self.varying_own.values[outcome]
         row_lower, row_upper = row_bounds(self.senses, self.right_sides(np.array([outcome]), state[None])[0])
         return replace(self.own, cost=cost, values=values, row_lower=row_lower, row_upper=row_upper)
+
+    def fixed_at(self, outcome: int) -> Stage:
+        """With this outcome's costs and W for them all."""
+        matrix = self.matrix(outcome, None)
+        own = replace(self.own, cost=matrix.cost, values=matrix.values)
+        return replace(self, own=own, varying_own=self.varying_own.emptied(), varying_cost=self.varying_cost.emptied())
 
     def only(self, outcomes: Ints) -> Stage:
         names = ("varying_own", "varying_linking", "varying_rhs", "varying_cost")
@@ -80,9 +143,9 @@ class Stage:
         return replace(self, **{name: part._replace(values=part.values[outcomes]) for name, part in parts.items()})
 
 
-def states_of(staged: StagedProgram) -> list[Ints]:
-    """For each stage, the core columns of the state that leaves it."""
-    states = [np.zeros(0, np.int64)]
+def states_of(staged: StagedProgram, last: Collection[int] = ()) -> list[Ints]:
+    """For each stage, the core columns of the state that leaves it. Only in a cycle does the `last` have any."""
+    states = [np.unique(np.array(list(last), np.int64))]
     for stage in range(len(staged.blocks) - 1, 0, -1):
         used = np.union1d(states[0], staged.blocks[stage].columns)
         states.insert(0, used[used < staged.column_starts[stage]])

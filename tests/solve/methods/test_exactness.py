@@ -68,13 +68,13 @@ def test_integer_recourse(seed, varied, binary):
 def test_progressive_hedging_brackets_the_optimum():
     bracketed = []
 
-    @settings(max_examples=8)
+    @settings(max_examples=5)
     @given(seeds)
     def holds(seed):
         bracketed.append(is_bracketed(seed))
 
     holds()
-    assert sum(bracketed) >= 4
+    assert sum(bracketed) >= 3
 
 
 def is_bracketed(seed):

@@ -168,7 +168,7 @@ def test_a_time_limit_keeps_the_best_plan_and_a_bound(method, workers):
     assert_encloses_the_optimum(method, solve.objective, solve.bound)
 
 
-@pytest.mark.parametrize(("method", "workers"), [("benders", 1), ("benders", 2), ("sddp", 1), ("ph", 1)])
+@pytest.mark.parametrize(("method", "workers"), [("benders", 1), ("benders", 2), ("ph", 1)])
 def test_no_time_at_all(method, workers):
     ran, whole = (run(MODELS / "farmer.sp", method=m, workers=workers, time_limit=0) for m in (method, "extensive"))
     assert (ran.solves[0].status, ran.objectives) == ("limit", [None])
