@@ -10,18 +10,24 @@ from spdsl.monitor import Monitor
 from spdsl.problems.result import Problem, Result
 from spdsl.problems.robust import open_ends
 from spdsl.solve.settings import Settings, Status
+from spdsl.solve.solution import Simulated, Solution
 
 # A model that meets more than this many is solving such problems on purpose.
 _MOST_DIAGNOSES = 10
 _CLOSER_NUMBERS = "choose units that bring the numbers closer in size, or try another --method or --solver"
 
 
-def simulation_caveat(result: Result) -> str:
-    solution = result.solution
-    return (
-        f"the tree is too large to list, so the objective (+/- {solution.halfwidth:.3g}, at 95%) and everything after "
-        f"the first stage come from {solution.tree.scenario_count:,} simulated paths, numbered as if they were the tree"
-    )
+def simulation_caveat(solution: Solution) -> str:
+    assert solution.simulated is not None
+    (mean, halfwidth), paths = solution.simulated.mean, f"{solution.simulated.paths:,} simulated paths"
+    start = "a cycle has no end" if solution.staged.cycle else "the tree is too large to list"
+    if solution.staged.nested_risk and solution.bound is not None:
+        return (
+            f"{start}, and nested risk cannot be simulated, so the objective is only the bound on it; "
+            f"the policy's plain mean is {mean:.8g} +/- {halfwidth:.3g}, on {paths}"
+        )
+    what = "the objective is the plain mean, without nested risk," if solution.staged.nested_risk else "the objective"
+    return f"{start}, so {what} (+/- {halfwidth:.3g}, at 95%) and means after the first stage come from {paths}"
 
 
 class Advisor:
@@ -40,8 +46,8 @@ class Advisor:
         if not self._has_warned_of_scaling and (warning := scaling_warning(solution)):
             self._has_warned_of_scaling = True
             self._monitor.report(warning)
-        if solution.halfwidth is not None:
-            self._monitor.warn(simulation_caveat(result))
+        if solution.simulated:
+            self._review_policy(solution, solution.simulated)
         if solution.decisions is None and solution.missing:
             self._monitor.warn(f"no solution was found: {solution.missing}", hint=_CLOSER_NUMBERS)
         elif solution.status is Status.LIMIT:
@@ -59,6 +65,16 @@ class Advisor:
             elif self._seconds_left > 0 and self._diagnoses_left and not solution.staged.program.cones:
                 self._explain(warning, result, settings)
             self._monitor.report(warning)
+
+    def _review_policy(self, solution: Solution, simulated: Simulated) -> None:
+        self._monitor.warn(simulation_caveat(solution))
+        if simulated.doubt is not None:
+            self._monitor.warn(
+                f"the policy is not proven feasible in stage {simulated.doubt + 1}, though no path tried fails",
+                hint="a penalty for what cannot be met, and bounds on the states, make every path feasible",
+            )
+        if simulated.shortfall:
+            self._monitor.warn(f"the policy is not shown to be within the gap: {simulated.shortfall}")
 
     def _explain(self, warning: Diagnostic, result: Result, settings: Settings) -> None:
         from spdsl.analysis.diagnosis import diagnose

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from time import perf_counter
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from spdsl.solve.backends.conflicts import Member, find_conflict, find_ray
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
+from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
 
 _MOST_LINES = 25
 _LONGEST_ROW = 150
 # Loading more entries than this for each second of the budget would use it all up.
 _ENTRIES_PER_SECOND = 500_000
+# Where some paths are suspected, the whole tree is searched instead only if it loads in so long.
+_SECONDS_BESIDE_PATHS = 1
 
 
 @dataclass
@@ -34,8 +38,10 @@ class Diagnosis:
 def diagnose(solution: Solution, tree: ScenarioTree, settings: Settings, seconds: float) -> Diagnosis:
     """`tree` is the one to expand over, which for an expansion by scenario is not the solution's."""
     out_of_time = Diagnosis([], "the cause was not found in the time allowed; --diagnosis-time gives it more")
-    if extensive_size(solution.staged, tree.node_counts).entries > _ENTRIES_PER_SECOND * seconds:
-        return out_of_time
+    size = extensive_size(solution.staged, tree.node_counts)
+    affordable = _ENTRIES_PER_SECOND * (min(seconds, _SECONDS_BESIDE_PATHS) if solution.suspects else seconds)
+    if size.entries > affordable or not fits(size.bytes):
+        return _on_one_path(solution, settings, seconds) or out_of_time
     expansion = expand(solution.staged, tree.nodes())
     matrix = with_plain_integers(expansion, settings.auxiliary())
     if solution.status is Status.UNBOUNDED:
@@ -53,6 +59,19 @@ def diagnose(solution: Solution, tree: ScenarioTree, settings: Settings, seconds
         heading += " in whole numbers"
     heading += ":" if conflict.is_minimal else " (time ran out, so some may be innocent):"
     return Diagnosis([heading, *_shortened(lines)])
+
+
+def _on_one_path(solution: Solution, settings: Settings, seconds: float) -> Diagnosis | None:
+    """A conflict along any one path is a conflict of the whole tree."""
+    deadline = perf_counter() + seconds
+    for path in solution.suspects:
+        if (left := deadline - perf_counter()) <= 0:
+            return None
+        if (found := diagnose(replace(solution, suspects=[]), path, settings, left)).lines:
+            return found
+    if solution.suspects:
+        return Diagnosis(["each path that was tried is feasible on its own, but no decisions suit them all"])
+    return None
 
 
 def _shortened(lines: list[str]) -> list[str]:

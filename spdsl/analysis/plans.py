@@ -68,7 +68,7 @@ def with_plan(
 ) -> tuple[StagedProgram, ScenarioTree]:
     """A stage is held at a plan for each of its nodes, which the tree then carries as if they were random values."""
     assert plan.decisions is not None
-    if not stage:
+    if not stage and tree.node_counts[0] == 1:
         return with_first_plan(staged, plan), tree
     table = plan.decisions[stage]
     elements = tuple(Element("held", (position,)) for position in range(table.shape[1]))
@@ -96,7 +96,7 @@ def _holding(staged: StagedProgram, stage: int, values: Entries) -> StagedProgra
         block,
         lower=values.where(is_held, block.lower),
         upper=values.where(is_held, block.upper),
-        integer=block.integer & ~(is_held & bool(stage)),
+        integer=block.integer & ~(is_held & bool(stage or values.expressions)),
         senses=np.where(is_open, block.senses, -1),
         rhs=block.rhs.where(is_open, Entries.certain(np.full(block.height, np.inf))),
     )
@@ -104,7 +104,7 @@ def _holding(staged: StagedProgram, stage: int, values: Entries) -> StagedProgra
 
 
 def _carrying(tree: ScenarioTree, stage: int, elements: tuple[Element, ...], table: Floats) -> ScenarioTree:
-    if isinstance(tree, FactoredTree) and tree.node_counts[stage - 1] == 1:
+    if isinstance(tree, FactoredTree) and max(tree.node_counts[:stage], default=1) == 1:
         law = product(tree.laws[stage])
         law = Law(law.elements + elements, np.hstack([law.values, table]), law.probabilities)
         return FactoredTree([*tree.laws[:stage], [law], *tree.laws[stage + 1 :]])

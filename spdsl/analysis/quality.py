@@ -45,7 +45,9 @@ class Quality:
 
 
 def assess(staged: StagedProgram, process: Process, design: Design, settings: Settings) -> Quality:
-    if staged.global_rows or staged.tails:
+    if is_random(process[0]) or staged.cycle:
+        raise ModelError(f"sampling cannot assess a plan with {'a cycle' if staged.cycle else 'a random first stage'}")
+    if staged.global_rows or staged.tails or staged.nested_risk:
         raise ModelError(
             "sampling gives no valid bounds for a problem with global constraints, chance constraints or risk measures"
         )
@@ -77,7 +79,7 @@ class _Sampler:
     settings: Settings
 
     def _solved(self, staged: StagedProgram, count: int, stream: Stream, *parts: int) -> Solution:
-        branches = [count] * (len(self.process) - 1)
+        branches = [count] * len(self.process)
         tree = sampled_tree(self.process, branches, self.design.scheme, generator(self.design.seed, stream, *parts))
         solution = solve_staged(staged, tree, self.settings.restarted())
         if solution.interrupted:

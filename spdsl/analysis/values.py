@@ -19,7 +19,7 @@ from spdsl.solve.methods.extensive import solve_extensive
 from spdsl.solve.methods.foresight import has_room, solve_foresight
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
-from spdsl.tree.factored import FactoredTree
+from spdsl.tree.factored import LawTree
 from spdsl.tree.nodes import ScenarioTree
 from spdsl.tree.sampling import Scheme, Stream, generator, sampled_paths
 
@@ -107,6 +107,11 @@ def analyze(
     """Works on the stage blocks, so the model itself is neither read again nor changed."""
     recourse = _uninterrupted(recourse or solve_staged(staged, tree, settings.restarted()))
     rp = _figure("rp", recourse)
+    if staged.cycle:
+        others = {
+            key: Figure(key, remark="Not computed: a cycle has no last stage.") for key in _MEANINGS if key != "rp"
+        }
+        return Analysis({"rp": _rounded(rp)} | others, _decisions(staged, 0, recourse, None, None))
     mean = _uninterrupted(solve_extensive(staged.without_global_rows(), tree.mean_path(), settings.restarted()))
     stage = first_deciding_stage(staged, tree)
     plan, eev = _result_of_mean_plan(staged, tree, mean, stage, settings)
@@ -123,7 +128,7 @@ def _result_of_mean_plan(
     """A planner who first decides in a later stage has seen what came before, and expects the mean only of the rest."""
     try:
         plan = mean
-        if stage:
+        if stage or tree.node_counts[0] > 1:
             seen = at_means_after(tree, stage)
             plan = _uninterrupted(solve_extensive(staged.without_global_rows(), seen, settings.restarted()))
         if plan.decisions is None:
@@ -163,7 +168,8 @@ def _figure(key: str, solution: Solution) -> Figure:
     value, bound = solution.objective, -worst if solution.bound is None else solution.bound
     size = min(abs(value), abs(value - solution.constant))
     # A simulated policy is no better than the optimum, and its true value is likely within the interval.
-    far = value + math.copysign(solution.halfwidth or 0.0, worst)
+    halfwidth = math.inf if solution.simulated and solution.halfwidth is None else solution.halfwidth or 0.0
+    far = value + math.copysign(halfwidth, worst)
     return Figure(key, value, min(far, bound), max(far, bound), size=size)
 
 
@@ -180,7 +186,7 @@ def _wait_and_see(
             "ws", remark="Not defined: a global constraint or a risk measure ties the scenarios together."
         )
     try:
-        if isinstance(tree, FactoredTree) and (recourse.halfwidth is not None or not has_room(staged, tree)):
+        if isinstance(tree, LawTree) and (recourse.simulated or not has_room(staged, tree)):
             return _sampled_foresight(staged, tree, settings)
         solution = _uninterrupted(solve_foresight(staged, tree, settings.restarted()))
     except ModelError as error:
@@ -188,7 +194,7 @@ def _wait_and_see(
     return solution, _figure("ws", solution)
 
 
-def _sampled_foresight(staged: StagedProgram, tree: FactoredTree, settings: Settings) -> tuple[Solution, Figure]:
+def _sampled_foresight(staged: StagedProgram, tree: LawTree, settings: Settings) -> tuple[Solution, Figure]:
     """Each path's optimum is a draw of what foresight gives, so their mean is an unbiased estimate of it."""
     entries = max(extensive_size(staged, [1] * tree.stage_count).entries, _ENTRIES_PER_SEARCH * staged.is_discrete, 1)
     count = int(np.clip(_SAMPLED_ENTRIES // entries, _FEWEST_PATHS, _MOST_PATHS))

@@ -9,9 +9,11 @@ from time import perf_counter
 from typing import Any
 
 from spdsl.errors import CompileError, Diagnostic, ModelError, Span, UsageError, plural
-from spdsl.monitor import Monitor, SolveSummary, relative_gap
+from spdsl.monitor import Milestone, Monitor, SolveSummary, relative_gap
 
 _QUIET_BEFORE_PROGRESS = 0.7
+# Where no line of progress can be redrawn, as in a log file, training writes one this often.
+_SECONDS_BETWEEN_LINES = 5.0
 _NEGLIGIBLE_GAP = 1e-6
 _COLOURS = {"error": "31", "warning": "33", "note": "36"}
 
@@ -164,6 +166,11 @@ class Terminal(Monitor):
         gap = relative_gap(objective, bound)
         best, limit = ("none yet" if value is None else f"{value:.8g}" for value in (objective, bound))
         self._figures = f"best {best}  bound {limit}" + ("" if gap is None else f"  gap {gap:.3%}")
+
+    def trained(self, milestone: Milestone) -> None:
+        self._figures = str(milestone)
+        if not self.quiet and self._ticker is None and perf_counter() - self._last_output > _SECONDS_BETWEEN_LINES:
+            self.log(f"{milestone.seconds:.0f} s  {milestone}\n")
 
     def solved(self, summary: SolveSummary) -> None:
         self._solves += 1

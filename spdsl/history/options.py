@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 
 from spdsl.errors import UsageError
@@ -25,6 +26,9 @@ class Options:
     allow_system: bool = False
     diagnosis_time: float = 5.0
     rescale: bool = False
+    iterations: int | None = None
+    load_policy: str | os.PathLike[str] | None = None
+    save_policy: str | os.PathLike[str] | None = None
 
     def check(self) -> None:
         if self.method not in METHODS:
@@ -37,4 +41,9 @@ class Options:
                 raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
         if not isinstance(self.workers, int) or self.workers < 1:
             raise UsageError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+        if self.iterations is not None and not (isinstance(self.iterations, int) and self.iterations >= 0):
+            raise UsageError(f"iterations must be a whole number of at least 0, not {self.iterations!r}")
+        for name in ("load_policy", "save_policy"):
+            if not isinstance(getattr(self, name), str | os.PathLike | None):
+                raise UsageError(f"{name} must be the name of a file, not {getattr(self, name)!r}")
         check_solver(self.solver)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from spdsl.analysis.advice import Advisor
@@ -94,12 +95,19 @@ class History:
             workers=options.workers,
             scheduler=options.scheduler,
             seed=options.seed,
+            iterations=options.iterations,
             algorithm=self.options.algorithm or algorithm or settings.algorithm,
             verbose=options.verbose or settings.verbose,
             gap=settings.gap if options.gap is None else options.gap,
             gap_is_given=settings.gap_is_given or options.gap is not None,
             time_limit=settings.time_limit if options.time_limit is None else options.time_limit,
         )
+
+    def with_policy_files(self, settings: Settings) -> Settings:
+        """They are for the model's recourse problem, and not for those that it is compared with."""
+        load, save = self.options.load_policy, self.options.save_policy
+        kept = self._run.paths.unless_source(Path(save)) if save else None
+        return replace(settings, load_policy=Path(load) if load else None, save_policy=kept)
 
     def pose(self, question: questions.Question) -> questions.Question:
         """Every solve starts here."""

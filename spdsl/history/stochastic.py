@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 from spdsl.errors import MmspError, ModelError
 from spdsl.ir.linear import Linear
@@ -27,7 +28,8 @@ class StochasticSolves:
         self._latest: Result | None = None
 
     def question(self, objective: Linear, maximize: bool, relax: bool, by_scenario: bool) -> Question:
-        program, tree, warning = self._program, self._trees.current, self._unstaged_warning
+        program, warning = self._program, self._unstaged_warning
+        tree = partial(self._trees.fitted, program, objective)
         return Question(program, tree, objective, maximize, relax, by_scenario, unstaged_warning=warning)
 
     def result(self, numbered: bool = False) -> Result:

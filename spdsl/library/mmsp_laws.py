@@ -16,7 +16,7 @@ from spdsl.library.registry import Topic
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.run import Run
 from spdsl.runtime.sets import Set
-from spdsl.tree.laws import NormalLaw, ScipyLaw
+from spdsl.tree.laws import NormalLaw, ScipyLaw, UniformLaw
 from spdsl.tree.sampling import Scheme, sampled_paths, sampled_tree
 
 laws = Topic("mmsp", "Named distributions")
@@ -36,48 +36,56 @@ def _set_law(run: Run, element: Element, family: str, *shape: float, written: st
         raise ModelError(f"{written} has the wrong number of parameters; '{family}' takes {names}") from None
     with np.errstate(all="ignore"):
         if not all(map(math.isfinite, (*shape, *placing.values(), distribution.median()))):
-            raise ModelError(f"{written} is not a distribution: a parameter is out of range")
+            raise _impossible(written)
     run.stochastic.trees.add_law(ScipyLaw((element,), distribution))
 
 
-def _named(
-    name: str, parameters: str, help: str, scipy: Callable[..., tuple[Any, ...]], sure: Callable[..., Any] | None = None
-) -> None:
-    """`scipy` gives the family, its shapes and its placing. `sure` gives the value where there is only one."""
+def _impossible(written: str) -> ModelError:
+    return ModelError(f"{written} is not a distribution: a parameter is out of range")
+
+
+def _set_common_law(run: Run, law: NormalLaw | UniformLaw, spread: float, written: str) -> None:
+    """The commonest laws do without scipy.stats, which takes longer to import than most models take to solve."""
+    if not (spread >= 0 and math.isfinite(spread + law.means[0])):
+        raise _impossible(written)
+    if spread:
+        run.stochastic.trees.add_law(law)
+    else:
+        run.stochastic.trees.set_law(law.elements, law.means[None], np.ones(1))
+
+
+@laws.routine("spsetnormal(element: sprand, mean, deviation: real)")
+def spsetnormal(run: Run, element: Element, mean: float, deviation: float) -> None:
+    """Normal, with this standard deviation."""
+    law = NormalLaw((element,), np.array([mean], float), np.array([[deviation]], float))
+    _set_common_law(run, law, deviation, f"normal({mean:g}, {deviation:g})")
+
+
+@laws.routine("spsetuniform(element: sprand, low, high: real)")
+def spsetuniform(run: Run, element: Element, low: float, high: float) -> None:
+    """Uniform between the two."""
+    _set_common_law(run, UniformLaw((element,), low, high), high - low, f"uniform({low:g}, {high:g})")
+
+
+def _named(name: str, parameters: str, help: str, scipy: Callable[..., tuple[Any, ...]]) -> None:
+    """`scipy` gives the family, its shapes and its placing."""
 
     def set_law(run: Run, element: Element, *values: float) -> None:
-        if sure and (value := sure(*values)) is not None:
-            run.stochastic.trees.set_law([element], np.array([[value]], float), np.ones(1))
-            return
         written = f"{name}({', '.join(f'{value:g}' for value in values)})"
         try:
             family, shape, placing = scipy(*values)
         except ArithmeticError:
-            raise ModelError(f"{written} is not a distribution: a parameter is out of range") from None
+            raise _impossible(written) from None
         _set_law(run, element, family, *shape, written=written, **placing)
 
     laws.routine(f"spset{name}(element: sprand, {parameters})", help=help)(set_law)
 
 
 _named(
-    "normal",
-    "mean, deviation: real",
-    "Normal, with this standard deviation.",
-    lambda mean, deviation: ("norm", (), {"loc": mean, "scale": deviation}),
-    lambda mean, deviation: mean if deviation == 0 else None,
-)
-_named(
     "lognormal",
     "mu, sigma: real",
     "Its logarithm is normal, with mean `mu` and deviation `sigma`.",
     lambda mu, sigma: ("lognorm", (sigma,), {"scale": math.exp(mu)}),
-)
-_named(
-    "uniform",
-    "low, high: real",
-    "Uniform between the two.",
-    lambda low, high: ("uniform", (), {"loc": low, "scale": high - low}),
-    lambda low, high: low if low == high else None,
 )
 _named(
     "triangular",
@@ -146,6 +154,7 @@ def spsetempirical(run: Run, subject: Element | Set, observations: Array) -> Non
 
 sampling = Topic("mmsp", "A sampled tree")
 _EACH_NODE = "each node"
+_MOST_STATES = 1000
 sampling.constants("Independent draws. This is the default.", XSP_MONTE_CARLO=f"{Scheme.MONTE_CARLO};")
 sampling.constants(
     "A Latin hypercube: one draw from each equally likely slice of each law.", XSP_LATIN=f"{Scheme.LATIN_HYPERCUBE};"
@@ -170,10 +179,23 @@ def _scheme(options: str) -> tuple[Scheme, bool]:
 )
 def spgensampletree(run: Run, branches: int | Array, options: str = "") -> None:
     """Builds a tree of equally likely draws from the laws, with this many branches into each stage after the first.
-    By default the nodes of a stage share one sample, which keeps the stages independent."""
+    By default the nodes of a stage share one sample, which keeps the stages independent, and a chain keeps its states.
+    A random first stage gets as many draws as the second."""
     trees, (scheme, at_each_node) = run.stochastic.trees, _scheme(options)
-    counts = trees.branching([branches] * trees.stages.require() if isinstance(branches, int) else vector(branches))
+    if isinstance(branches, int):
+        counts = [branches] * trees.stages.require()
+    else:
+        counts = [*vector(branches)[:1], *trees.branching(vector(branches))] or [1]
     trees.replace(sampled_tree(trees.stated_laws(), counts, scheme, run.state(sampler), at_each_node), from_laws=True)
+
+
+@sampling.routine("spgenlattice(states: integer)")
+def spgenlattice(run: Run, states: int) -> None:
+    """Builds a Markov chain with up to this many states a stage, fitted at the solve to the random expressions that
+    depend on earlier stages. Other laws stay independent, and keep their outcomes if they have few."""
+    if not 1 <= states <= _MOST_STATES:
+        raise ModelError(f"a lattice has from 1 to {_MOST_STATES} states in a stage, not {states}")
+    run.stochastic.trees.generate_lattice(states, int(run.state(sampler).integers(2**63)))
 
 
 @sampling.routine("spgensamplepaths(count: integer)", "spgensamplepaths(count: integer, options: string)")

@@ -9,7 +9,7 @@ from spdsl.errors import ModelError
 from spdsl.history.solves import history_of
 from spdsl.ir.linear import Linear
 from spdsl.ir.random import Coefficient, Element, Operation
-from spdsl.ir.stages import DETACHED
+from spdsl.ir.stages import DETACHED, Cycle
 from spdsl.library.constraints import setname
 from spdsl.library.registry import Topic
 from spdsl.runtime import types
@@ -42,6 +42,15 @@ def spsetstage(run: Run, entity: int | Element, member: int | str) -> None:
     known = run.stochastic.stages
     is_detached = member in (_STAGE_ZERO, 0) and member not in known
     run.stochastic.set_stage(entity, DETACHED if is_detached else known.position(member))
+
+
+@stages.routine("spsetcycle(first: integer | string, discount: real)")
+def spsetcycle(run: Run, first: int | str, discount: float) -> None:
+    """After the last stage comes `first`, a member of the set of stages, again and for ever. Each return multiplies
+    later costs by `discount`. A variable from before `first` then stands for its array's entry one cycle later."""
+    if not 0 < discount < 1:
+        raise ModelError(f"the discount of a cycle is {discount:g}, but must be above 0 and below 1")
+    run.stochastic.program.cycle = Cycle(run.stochastic.stages.position(first), discount, run.where())
 
 
 stages.control(

@@ -7,7 +7,7 @@ from typing import Any
 from spdsl.errors import ModelError
 from spdsl.history.solves import history_of
 from spdsl.ir.linear import COMPARISONS, Linear
-from spdsl.ir.risk import Chance, Measure
+from spdsl.ir.risk import Chance, Measure, NestedRisk
 from spdsl.library.registry import Topic
 from spdsl.runtime.arrays import Array
 from spdsl.runtime.run import Run
@@ -45,6 +45,16 @@ def spcvar(run: Run, expression: Linear, level: float) -> Linear:
 def spworst(run: Run, expression: Linear) -> Linear:
     """The worst value in any scenario, in the same sense."""
     return _measure(run, "worst", expression)
+
+
+@risk.routine("spsetnestedrisk(weight, level: real)")
+def spsetnestedrisk(run: Run, weight: float, level: float) -> None:
+    """In later solves each node values its branches at `(1 - weight) * mean + weight * CVaR`, in place of their mean.
+    `level` is as in `spcvar`, or 1 for the worst branch. The weight 0 turns it off."""
+    for name, value in (("weight", weight), ("level", level)):
+        if not 0 <= value <= 1:
+            raise ModelError(f"the {name} of nested risk is {value:g}, but must be from 0 to 1")
+    run.stochastic.program.nested_risk = NestedRisk(weight, level) if weight and level else None
 
 
 _SUBJECT = "constraints: splinctr | set of splinctr | list of splinctr | array of splinctr"

@@ -66,6 +66,8 @@ def optimize(run: Run, objective: Linear, maximize: bool, options: set[str]) -> 
     asked = history.pose(question(run, objective, maximize, "relax" in options))
     settings = history.solve_settings(next(iter(options & _ALGORITHMS), None))
     first = next((_FIRST_SOLVES[option] for option in options if option in _FIRST_SOLVES), questions.solve_recourse)
+    if first is questions.solve_recourse:
+        settings = history.with_policy_files(settings)
     result = history.stochastic.solve(lambda: first(asked, settings))
     if first is questions.solve_recourse or "rec" not in options:
         history.record(result, settings)

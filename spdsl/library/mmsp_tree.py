@@ -48,6 +48,26 @@ def spsetdist(run: Run, subject: Element | Set, values: Array, probabilities: Ar
     run.stochastic.trees.set_law(elements, outcomes.T, weights)
 
 
+@laws.routine(
+    "spsetmarkov(element: sprand, values, transitions: array of real)",
+    "spsetmarkov(elements: set of sprand, values, transitions: array of real)",
+)
+def spsetmarkov(run: Run, subject: Element | Set, values: Array, transitions: Array) -> None:
+    """Makes these elements one stage of a Markov chain. `values` is as in `spsetdist`, with a column per state.
+    `transitions` has a row for each state of the stage before, or one if that has no chain."""
+    elements = list(subject) if isinstance(subject, Set) else [subject]
+    outcomes, moves = np.atleast_2d(table(values)), np.atleast_2d(table(transitions))
+    if moves.ndim != 2 or not moves.size:
+        raise ModelError(f"{transitions.name} must have a row for each state before, and a column for each state")
+    if outcomes.shape != (len(elements), moves.shape[1]):
+        raise ModelError(
+            f"{values.name} must have {plural(len(elements), 'row')} (one per random element) of "
+            f"{plural(moves.shape[1], 'value')} (one per column of {transitions.name}), "
+            f"but is {' by '.join(map(str, outcomes.shape))}"
+        )
+    run.stochastic.trees.set_chain(elements, outcomes.T, moves)
+
+
 @laws.routine("spgenexhtree", "spgenexh")
 def spgenexhtree(run: Run) -> None:
     """Builds the tree of all combinations of outcomes; the law set last varies fastest.

@@ -33,6 +33,12 @@ class Distribution:
     def deviation(self) -> float:
         return float(np.sqrt(self.probabilities @ (self.values - self.mean) ** 2))
 
+    def tails(self, share: float) -> tuple[float, float]:
+        """The means of the lowest and of the highest outcomes that have this much probability."""
+        totals = np.append(0, np.cumsum(self.probabilities))
+        lowest, highest = np.diff(np.minimum(totals, share)), np.diff(np.maximum(totals, totals[-1] - share))
+        return float(np.average(self.values, weights=lowest)), float(np.average(self.values, weights=highest))
+
     def quantile(self, level: float) -> float:
         """The smallest value with at least this much probability at or below it."""
         position = int(np.searchsorted(np.cumsum(self.probabilities), level - 1e-9))

@@ -11,7 +11,7 @@ from spdsl.formats.lp import write_lp
 from spdsl.formats.mps import write_mps
 from spdsl.formats.names import matrix_names
 from spdsl.problems.questions import Question
-from spdsl.solve.methods.extensive import checked_expansion
+from spdsl.solve.methods.extensive import checked_expansion, require_an_end
 from spdsl.solve.rewrites.discrete import with_plain_integers
 from spdsl.solve.settings import Settings
 
@@ -30,7 +30,12 @@ def export(path: Path, question: Question, settings: Settings, use_labels: bool 
     if form == "cor":
         from spdsl.formats.smps.writer import write_smps
 
-        write_smps(path, question.staged(settings), question.tree, free, use_labels, settings.monitor)
+        staged = question.staged(settings)
+        require_an_end(staged)
+        if staged.nested_risk or question.tree.node_counts[0] > 1:
+            what = "nested risk" if staged.nested_risk else "a random first stage"
+            raise ModelError(f"SMPS cannot state {what}", hint="export the extensive form, as .lp or .mps")
+        write_smps(path, staged, question.tree, free, use_labels, settings.monitor)
     else:
         with files.writing(path) as file:
             export_matrix(file, question, form, settings, use_labels)

@@ -151,7 +151,8 @@ def solve_node(question: Question, stage: int, node: int, earlier: list[Result],
 
 
 def _decisions_at(stage: int, node: int, earlier: list[Result]) -> dict[int, float]:
-    for result in reversed(earlier):
+    for whole in reversed(earlier):
+        result = whole.at(stage, node)
         copies = result.copies(stage, node)
         if len(copies) and result.first_stage <= stage:
             if result.solution.decisions is None or result.problem is Problem.PERFECT_INFORMATION:
@@ -187,6 +188,7 @@ def summary(result: Result, settings: Settings, problem: str | None = None) -> S
         scenarios=(result.tree if result.problem is Problem.RECOURSE else solution.tree).scenario_count,
         halfwidth=solution.halfwidth,
         constant=solution.constant,
+        iterations=solution.iterations,
         rows=solution.size.rows,
         columns=solution.size.columns,
         seconds=settings.elapsed,

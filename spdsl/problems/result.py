@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
@@ -15,6 +15,7 @@ from spdsl.ir.linear import Linear
 from spdsl.ir.random import Random
 from spdsl.numeric import Floats, Ints
 from spdsl.solve.solution import Duals, Solution
+from spdsl.tree.factored import LawTree
 from spdsl.tree.nodes import ScenarioTree, node_name
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class Quantity:
     values: Floats
     # Duals and reduced costs carry the probability of their node, so those of a node's copies add up.
     is_marginal: bool = False
+    is_by_node: bool = True
 
 
 @dataclass
@@ -55,6 +57,24 @@ class Result:
     # Where the problem is a robust counterpart; and if that has a solution, its worst cases and rules.
     counterpart: Counterpart | None = None
     robust: RobustSolution | None = None
+    _followed: dict[tuple[int, int], Result] = field(default_factory=dict, init=False, repr=False)
+
+    def at(self, stage: int, node: int) -> Result:
+        """One that has a node of the model's tree. A simulated policy is followed down to it."""
+        simulated, tree = self.solution.simulated, self.tree
+        if simulated is None or not isinstance(tree, LawTree):
+            return self
+        tree.check_node(stage, node)
+        if (stage, node) not in self._followed:
+            self._followed = {(stage, node): Result(simulated.along(tree.route(stage, node)), tree, self.problem)}
+        return self._followed[stage, node]
+
+    def on_path(self, quantity: Quantity, path: int) -> float:
+        """On one of the simulated paths; or without a simulation, in that scenario of the tree that was solved."""
+        tree = self.solution.tree
+        if not 0 <= path < tree.scenario_count:
+            raise ModelError(f"there is no path {path + 1}; the last solution has {tree.scenario_count:,}")
+        return float(quantity.values[tree.ancestors(tree.stage_count - 1, quantity.stage)[path]])
 
     def name_of(self, entity: Entity) -> str:
         if isinstance(entity, Linear):
@@ -99,12 +119,10 @@ class Result:
         return Quantity(name, stage, self._duals.columns[stage][:, position], is_marginal=True)
 
     def conditional(self, marginal: Quantity) -> Quantity:
-        """A dual given that its node is reached: divided by the node's probability."""
+        """A dual given that its node is reached."""
         if not marginal.is_marginal:
             return marginal
-        probability = self.solution.tree.levels[marginal.stage].probability
-        values = np.divide(marginal.values, probability, out=np.zeros(len(probability)), where=probability > 0)
-        return replace(marginal, values=values)
+        return replace(marginal, values=self.solution.conditional(marginal.stage, marginal.values))
 
     @cached_property
     def _duals(self) -> Duals:
@@ -121,7 +139,7 @@ class Result:
         )
 
     def _at_root(self, name: str, value: float) -> Quantity:
-        return Quantity(name, 0, np.broadcast_to(value, self.solution.tree.node_counts[0]))
+        return Quantity(name, 0, np.broadcast_to(value, self.solution.tree.node_counts[0]), is_by_node=False)
 
     def _global_position(self, row: Linear) -> int | None:
         return next((k for k, known in enumerate(self.solution.staged.global_rows) if known.row is row), None)
@@ -146,6 +164,12 @@ class Result:
                 148,
                 f"{quantity.name} is in stage {quantity.stage + 1}, so it has no single value",
                 hint=f"use {routine}{variant}" + (", or speval for its mean" if routine == "getsol" else ""),
+            )
+        if self.problem is Problem.RECOURSE and self.tree.node_counts[0] > 1 and quantity.is_by_node:
+            raise MmspError(
+                148,
+                f"the first stage is random, so {quantity.name} has no single value",
+                hint=f"use {routine}atnode" + (", or speval for its mean" if routine == "getsol" else ""),
             )
         return float(quantity.values.sum() if quantity.is_marginal else quantity.values[0])
 
@@ -179,11 +203,7 @@ class Result:
     def copies(self, stage: int, node: int) -> range | Ints:
         """The nodes of the solved tree that stand for one node of the model's tree."""
         origin = self.solution.tree.origin
-        if stage and self.solution.halfwidth is not None:
-            raise ModelError(
-                "the tree was too large to solve at every node, so only the first stage and means can be read",
-                hint="speval(e) gives the mean over the simulated paths",
-            )
+        assert self.solution.simulated is None, "simulated paths are not the model's tree"
         if origin is None:
             return range(1) if self.problem is Problem.EXPECTED_VALUE else range(node, node + 1)
         return np.flatnonzero(origin[stage] == node)

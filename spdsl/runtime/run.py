@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from spdsl.errors import Diagnostic, ModelError, Span, spelling_hint
 from spdsl.ir.program import Program
 from spdsl.ir.variables import Variables
-from spdsl.monitor import Monitor, SolveSummary
+from spdsl.monitor import Milestone, Monitor, SolveSummary
 from spdsl.runtime import types
 from spdsl.runtime.paths import Paths
 from spdsl.runtime.sets import Set
@@ -148,6 +148,9 @@ class _PlacingMonitor(Monitor):
 
     def progress(self, objective: float | None, bound: float | None) -> None:
         self._run.front_end.progress(objective, bound)
+
+    def trained(self, milestone: Milestone) -> None:
+        self._run.front_end.trained(milestone)
 
     def solved(self, summary: SolveSummary) -> None:
         self._run.front_end.solved(summary)

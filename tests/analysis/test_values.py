@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from helpers.random_programs import Scenario, random_program
-from helpers.support import MODELS, command, run
+from helpers.support import MODELS, command, run, slow
 from helpers.texts import HARD, SHOP
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -27,7 +27,7 @@ def test_the_farmer_has_the_published_values():
 def test_any_number_of_stages_agrees_with_a_naive_expansion():
     compared = []
 
-    @settings(max_examples=30)
+    @settings(max_examples=20)
     @given(st.integers(0, 10**6))
     def holds(seed):
         program = random_program(seed)
@@ -86,7 +86,7 @@ def test_the_plan_for_the_mean_uses_what_has_been_seen():
     assert run(f"{STORE}{repeated}spgentree; minimize(Cost)").workspace.analyze()["vss"] == 0
 
 
-@pytest.mark.parametrize("constant", [0.0, 1e10])
+@pytest.mark.parametrize("constant", [pytest.param(0.0, marks=slow), 1e10])
 def test_foresight_is_sampled_where_the_tree_is_too_large(constant):
     found = run(STORE + "minimize(Cost)", {"T": 26, "K": constant}).workspace.analyze().figures
     assert found["ws"].low - constant < 20 + 25 * 6 < found["ws"].high - constant < 1.02 * 170

@@ -5,11 +5,10 @@ from helpers.formulations import optimum_by_highs
 from helpers.random_programs import random_program
 from helpers.support import failure, run
 from helpers.texts import SHOP
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 
-@settings(max_examples=30)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_an_lp_file_has_the_optimum_of_the_model(seed, by_scenario, with_names):
     program = random_program(seed, integer_stages=(0,), global_rows=True)
