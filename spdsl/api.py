@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -17,8 +17,11 @@ from spdsl.history.options import Options
 from spdsl.ir.names import Label
 from spdsl.monitor import SolveSummary
 from spdsl.numeric import Floats
+from spdsl.online.decisions import decision_rows
+from spdsl.online.findings import cautions
 from spdsl.online.live import Online
-from spdsl.problems.table import Series, all_series, columns_of, natural_order
+from spdsl.online.policies import policy_named
+from spdsl.problems.table import By, Series, all_series, columns_of, natural_order, order_named, with_prices
 from spdsl.runtime import types
 from spdsl.runtime.types import Type
 from spdsl.workspace import Workspace
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     import pandas
 
 File = str | os.PathLike[str]
+_CONFIDENCE = 0.95
 
 
 class RunOptions(TypedDict, total=False):
@@ -43,6 +47,9 @@ class RunOptions(TypedDict, total=False):
     allow_system: bool
     diagnosis_time: float
     rescale: bool
+    iterations: int
+    load_policy: File
+    save_policy: File
 
 
 def run_file(
@@ -152,27 +159,24 @@ class Model:
         table = np.array(np.broadcast_arrays(*values), float)
         return table.T.reshape(-1, *shape) if by_scenario else table.reshape(shape)
 
-    def frame(self, name: str | None = None, by: Literal["node", "scenario"] = "node") -> pandas.DataFrame:
+    def frame(self, name: str | None = None, by: By = "node") -> pandas.DataFrame:
         """The last solution as a tidy table, whole or for one name. It needs pandas."""
-        try:
-            import pandas
-        except ImportError:
-            raise UsageError("data frames need pandas; install spdsl with the extra [pandas]") from None
-        if by not in ("node", "scenario"):
-            raise UsageError(f"the rows are by node or by scenario, not by {by}")
-        solution = self._workspace.result.solution
+        library, solution = _pandas(), self._workspace.result.solution
+        by = natural_order(solution, order_named(by))
         chosen = [series for series in all_series(solution) if name in (None, series.label.name)]
+        chosen = list(with_prices(chosen, solution)) if by == "stage" else chosen
         chosen = chosen or self._expression_series(name or "")
         depth = max(len(series.label.key) for series in chosen)
         frames = [
-            pandas.DataFrame(
+            library.DataFrame(
                 {"kind": series.kind, "name": series.label.name}
                 | {f"index{k + 1}": member for k, member in enumerate((*series.label.key, *[None] * depth)[:depth])}
-                | columns_of(series, solution, natural_order(solution, by))
+                | columns_of(series, solution, by)
             )
             for series in chosen
         ]
-        return pandas.concat(frames, ignore_index=True)
+        whole: pandas.DataFrame = library.concat(frames, ignore_index=True)
+        return whole
 
     def _expression_series(self, name: str) -> list[Series]:
         type, value = self._workspace.evaluate(name)
@@ -190,6 +194,26 @@ class Model:
     def online(self, policy: str = "oso", samples: int = 1) -> Online:
         """Starts deciding stage by stage, on the last problem that the model posed."""
         return self._workspace.online(policy, samples)
+
+    def save_policy(self, path: File) -> None:
+        """Writes the policy of the last recourse solve, if that was by sddp."""
+        self._workspace.save_policy(Path(path))
+
+    def load_policy(self, path: File | None) -> None:
+        """Later solves start from the policy in this file, and `online` and `replay` follow it as "sddp" without
+        training. None forgets it."""
+        self._workspace.load_policy(None if path is None else Path(path))
+
+    def replay(self, paths: File | pandas.DataFrame, policy: str = "sddp", samples: int = 1) -> pandas.DataFrame:
+        """Runs a policy over recorded paths, and gives its decisions and objectives as a tidy table."""
+        comparison = self._workspace.compare({policy: policy_named(policy, samples)}, 0, paths, _CONFIDENCE, True)
+        if comparison.unfinished:
+            raise KeyboardInterrupt
+        for caution in cautions(comparison):
+            self._run.monitor.warn(caution)
+        header, *rows = decision_rows(comparison)
+        frame: pandas.DataFrame = _pandas().DataFrame(rows, columns=header)
+        return frame
 
     def delete_scenarios(self, scenarios: Iterable[int]) -> None:
         """As `spdelscen`. Scenarios are numbered from 1."""
@@ -216,6 +240,14 @@ class Model:
     def export(self, path: File) -> None:
         """Writes the last problem in the format that the extension names."""
         self._workspace.export(Path(path))
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise UsageError("data frames need pandas; install spdsl with the extra [pandas]") from None
+    return pandas
 
 
 def _positions(scenarios: Iterable[int]) -> list[int]:

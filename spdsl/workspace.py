@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from spdsl.history.options import Options
 from spdsl.history.solves import History, Posed, SolveInterrupted
 from spdsl.ir.linear import Relation
 from spdsl.ir.names import Label
+from spdsl.ir.random import Operation, Random
 from spdsl.library import mmsp_solve, mmxprs
 from spdsl.monitor import Monitor
 from spdsl.problems.export import export
@@ -32,7 +34,10 @@ from spdsl.syntax.parser import parse
 if TYPE_CHECKING:
     from spdsl.analysis.values import Analysis
     from spdsl.online.live import Online
+    from spdsl.online.policies import Policy, Subject
+    from spdsl.online.simulation import Comparison
     from spdsl.problems.table import By
+    from spdsl.solve.settings import Settings
 
 SMPS_CORES = (".cor", ".core")
 
@@ -55,6 +60,7 @@ class Workspace:
         self.history = self.run.keep(History(self.run, options))
         self.compiler = Compiler(self.run.sites, {"run": self.run})
         self.run.paths.text_named = self._text_named
+        self.run.stochastic.program.random_names = self._random_names
         self.exited_at: Span | None = None
         self.missing_module: str | None = None
         options.check()
@@ -235,6 +241,11 @@ class Workspace:
             raise ModelError(f"the model has no text named '{name}'")
         return str(value)
 
+    def _random_names(self) -> dict[Random, Label]:
+        """An array's entry comes before a scalar, which a loop may have left at the same expression."""
+        named = sorted(self.entities(types.SPRANDEXP).items(), key=lambda pair: bool(pair[0].key))
+        return {value: label for label, value in named if isinstance(value, Operation)}
+
     def entities(self, *wanted: types.Type) -> dict[Label, Any]:
         """The scalars and the array cells of these types."""
         found: dict[Label, Any] = {}
@@ -257,13 +268,47 @@ class Workspace:
         self.history.advisor.review(Result(recourse, question.tree, Problem.RECOURSE), settings)
         return analyze(staged, question.tree, settings, recourse)
 
+    def _subject(self) -> tuple[Subject, Settings]:
+        from spdsl.online.policies import Subject
+
+        question, trees = self.question, self.run.stochastic.trees
+        if question.program.stages is None:
+            raise ModelError("the last problem is deterministic, so it has no stages to decide one by one")
+        settings = self.history.with_policy_files(self.history.solve_settings())
+        return Subject.of(question.staged(settings), trees.process(), question.tree if trees.exists else None), settings
+
     def online(self, policy: str, samples: int = 1) -> Online:
         from spdsl.online.live import Online
 
-        question, settings = self.question, self.history.solve_settings()
-        if question.program.stages is None:
-            raise ModelError("the last problem is deterministic, so it has no stages to decide one by one")
-        return Online(question.staged(settings), self.run.stochastic.trees.process(), policy, samples, settings)
+        subject, settings = self._subject()
+        return Online(subject, policy, samples, settings)
+
+    def compare(
+        self, policies: dict[str, Policy], paths: int, recorded: Any, confidence: float, in_detail: bool
+    ) -> Comparison:
+        """On so many sampled paths, or else on those `recorded` in a file or a data frame."""
+        from spdsl.data.recorded import records_in
+        from spdsl.online.replay import recorded_paths
+        from spdsl.online.simulation import compare
+
+        subject, settings = self._subject()
+        chosen = paths if recorded is None else recorded_paths(records_in(recorded), subject)
+        return compare(subject, policies, chosen, confidence, settings, in_detail)
+
+    def save_policy(self, path: Path) -> None:
+        from spdsl.solve.policy import storage
+
+        if (find_policy := self.main_result.solution.find_policy) is None:
+            raise ModelError("the last solve left no policy", hint="solve by the method sddp")
+        storage.save(find_policy(), self.run.paths.unless_source(path))
+
+    def load_policy(self, path: Path | None) -> None:
+        """For later solves and for the online policy sddp; with None, they train their own again."""
+        from spdsl.solve.policy import storage
+
+        if path is not None:
+            storage.load(path)
+        self.history.options = replace(self.history.options, load_policy=path and files.find(str(path)).resolve())
 
     def export(self, path: Path) -> None:
         self.history.warn_of_changed_laws(self.question)
@@ -271,10 +316,17 @@ class Workspace:
         export(self.run.paths.unless_source(path), self.question, self.history.solve_settings(), use_labels)
 
     def write_solution(self, path: Path, by: By | None = None) -> None:
-        from spdsl.problems.table import write_csv
+        from spdsl.problems.table import natural_order, write_csv
 
+        solution = self.main_result.solution
+        order = natural_order(solution, by)
         with files.writing(self.run.paths.unless_source(path)) as file:
-            write_csv(file, self.main_result.solution, by)
+            write_csv(file, solution, order)
+        if by is None and order == "stage":
+            whole = "path" if solution.simulated else "node"
+            self.run.monitor.note(
+                f"'{path}' sums up each stage; ask for it by {whole} (--by {whole}) to get every value"
+            )
 
     def write_report(self, path: Path) -> None:
         from spdsl.analysis.values import analyze
@@ -282,7 +334,8 @@ class Workspace:
         from spdsl.report.page import render
 
         result, analysis = self.main_result, None
-        if result.problem is Problem.RECOURSE and result.solution.decisions is not None:
+        # To analyze a simulated policy would be to train another.
+        if result.problem is Problem.RECOURSE and result.solution.decisions and not result.solution.simulated:
             analysis = analyze(result.solution.staged, result.tree, self.history.solve_settings(), result.solution)
         self.run.monitor.activity("writing the report")
         rows = self.entities(types.LINCTR if result.problem is Problem.DETERMINISTIC else types.SPLINCTR)

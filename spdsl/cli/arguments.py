@@ -80,6 +80,9 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
         help="stop an integer search at this relative gap (default 1e-6)",
     )
     add("--time-limit", metavar="S", type=_at_least_zero, help="stop each solve after this many seconds")
+    add("--iterations", metavar="N", type=at_least(0), help="stop a decomposition after this many iterations")
+    add("--load-policy", metavar="PATH", help="start sddp from the policy in this file")
+    add("--save-policy", metavar="PATH", type=output_file, help="keep the policy that sddp trains in this file")
     add("--workers", metavar="N", type=at_least(1), default=1, help="solve subproblems in this many processes")
     add("--scheduler", metavar="ADDRESS", help="solve them on the Dask cluster with this scheduler")
     add("--seed", metavar="N", type=int, default=0, help="the seed of all random numbers (default 0)")

@@ -12,6 +12,7 @@ from spdsl.cli import arguments as shared
 from spdsl.display.terminal import Terminal
 from spdsl.errors import ModelError
 from spdsl.history.solves import SolveInterrupted
+from spdsl.problems.table import ORDERS
 from spdsl.runtime.parameters import named_values
 from spdsl.workspace import Workspace
 
@@ -21,7 +22,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", metavar="PATH", type=shared.output_file, help="write a summary of each solve")
     parser.add_argument("--report", metavar="PATH", type=shared.output_file, help="write an HTML report")
     parser.add_argument("--csv", metavar="PATH", type=shared.output_file, help="write the full solution as a table")
-    parser.add_argument("--by", choices=["node", "scenario"], help="the rows of that table (default node)")
+    parser.add_argument("--by", choices=ORDERS, help="the rows of that table (default node, or stage if it is large)")
 
 
 def open_workspace(arguments: argparse.Namespace, terminal: Terminal) -> Workspace:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from pathlib import Path
 
 from spdsl import files
 from spdsl.cli import arguments as shared
@@ -11,10 +12,14 @@ from spdsl.cli.explore import json_number
 from spdsl.cli.run import open_workspace, write_json
 from spdsl.display.tables import table
 from spdsl.display.terminal import Terminal
+from spdsl.errors import UsageError
 from spdsl.estimates import Estimate
 from spdsl.online import findings
+from spdsl.online.decisions import write_decisions
 from spdsl.online.policies import POLICIES, policy_named
-from spdsl.online.simulation import Comparison, compare
+from spdsl.online.simulation import Comparison
+
+_USUAL = "oso,ce,myopic,hindsight"
 
 
 def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,40 +28,53 @@ def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--policy",
         metavar="P[,P...]",
-        default="oso,ce,myopic,hindsight",
-        help=f"of {', '.join(POLICIES)} (%(default)s)",
+        help=f"of {', '.join(POLICIES)} ({_USUAL}; or sddp if a policy is loaded or saved)",
     )
     add(
         "--paths", metavar="N", type=shared.at_least(1), default=30, help="paths that all policies follow (%(default)s)"
     )
+    add("--replay", metavar="PATH.csv", help="follow these recorded paths instead")
     add("--samples", metavar="K", type=shared.at_least(1), default=1, help="futures that oso samples (%(default)s)")
     add("--confidence", metavar="C", type=shared.confidence, default=0.95, help="of the intervals (%(default)s)")
     add("--json", metavar="PATH", type=shared.output_file, help="write the results")
     add("--report", metavar="PATH", type=shared.output_file, help="write an HTML report")
+    add("--csv", metavar="PATH", type=shared.output_file, help="write every decision on every path")
 
 
 def simulate(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    names = [name.strip() for name in arguments.policy.split(",")]
+    has_file = arguments.load_policy or arguments.save_policy
+    names = [name.strip() for name in (arguments.policy or ("sddp" if has_file else _USUAL)).split(",")]
     policies = {name: policy_named(name, arguments.samples) for name in names}
+    if has_file and "sddp" not in policies:
+        raise UsageError("--load-policy and --save-policy are for the policy sddp, which is not among those given")
     with open_workspace(arguments, terminal) as workspace:
-        question = workspace.pose(shared.compiled_model(workspace, arguments.file, arguments.parameters))
-        settings, process = workspace.history.solve_settings(), workspace.run.stochastic.trees.process()
-        outputs = [path and workspace.run.paths.unless_source(path) for path in (arguments.json, arguments.report)]
-        comparison = compare(
-            question.staged(settings), process, policies, arguments.paths, arguments.confidence, settings
+        workspace.pose(shared.compiled_model(workspace, arguments.file, arguments.parameters))
+        outputs = [
+            path and workspace.run.paths.unless_source(path)
+            for path in (arguments.json, arguments.report, arguments.csv)
+        ]
+        if arguments.replay and any(path and path.resolve() == Path(arguments.replay).resolve() for path in outputs):
+            raise UsageError(f"writing '{arguments.replay}' would overwrite the recorded paths")
+        comparison = workspace.compare(
+            policies, arguments.paths, arguments.replay, arguments.confidence, bool(arguments.csv)
         )
     if outputs[0]:
-        write_json(outputs[0], _content(comparison) | {"paths": arguments.paths, "seed": arguments.seed})
+        write_json(outputs[0], _content(comparison) | {"paths": len(comparison.names), "seed": arguments.seed})
     if outputs[1]:
         from spdsl.report.policies import render_comparison
 
         with files.writing(outputs[1]) as file:
             file.write(render_comparison(workspace.compiler.title or "Model", comparison, arguments.seed))
+    if outputs[2]:
+        with files.writing(outputs[2]) as file:
+            write_decisions(file, comparison)
     terminal.end_line()
     terminal.write(table(*findings.means(comparison), "lr"))
     terminal.write("".join(f"{line}\n" for line in findings.cautions(comparison)))
-    if len(policies) > 1:
+    if len(comparison.trials) > 1:
         terminal.write("\n" + table(*findings.differences(comparison), "lrl"))
+    if comparison.unfinished:
+        raise KeyboardInterrupt
     return 0
 
 
@@ -89,4 +107,6 @@ def _content(comparison: Comparison) -> dict[str, object]:
         "differences": differences,
         "maximize": comparison.maximize,
         "confidence": comparison.confidence,
+        "skipped": comparison.skipped,
+        "path_names": comparison.names,
     }

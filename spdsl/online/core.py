@@ -51,7 +51,7 @@ class Core:
     def __init__(self, staged: StagedProgram, process: Process) -> None:
         _check_supported(staged)
         blocks, program = staged.blocks, staged.program
-        self.paths = Paths(process)
+        self.paths, self.first_number = Paths(process), staged.first_number
         self.sign = -1.0 if staged.maximize else 1.0
         self.column_starts, self.row_starts = staged.column_starts, starts_of([block.height for block in blocks])
         self.width, self.height, self.stage_count = int(self.column_starts[-1]), int(self.row_starts[-1]), len(blocks)
@@ -62,7 +62,10 @@ class Core:
         self.starts = starts_of(np.concatenate([np.diff(block.starts) for block in blocks]))
         self.rows = owners_of(self.starts)
         self.costed = staged.objective.columns
-        placed = [_placed(staged, program.regularisers.get(stage, Linear())) for stage in range(len(blocks))]
+        placed = [
+            _placed(staged, program.regularisers.get(stage + self.first_number - 1, Linear()))
+            for stage in range(len(blocks))
+        ]
         self.regularised: Ints = np.array([column for terms in placed for column in terms], np.int64)
         self.regulariser_starts = starts_of([len(terms) for terms in placed])
         span = staged.objective.row.span
@@ -99,9 +102,9 @@ class Core:
         table[:, self._varying] = found
         return Numbers(*(table[:, first:last] for first, last in zip([0, *self._ends], self._ends, strict=False)))
 
-    def holds(self, stage: int, numbers: Numbers, decisions: Floats) -> bool:
+    def holds(self, stage: int, numbers: Numbers, decisions: Floats, to_the_end: bool = False) -> bool:
         """Whether a stage's rows hold on the first path."""
-        first, last = self.row_starts[stage : stage + 2]
+        first, last = self.row_starts[stage], self.row_starts[-1 if to_the_end else stage + 1]
         entries = slice(self.starts[first], self.starts[last])
         columns, values = self.columns[entries], numbers.values[:1, entries]
         starts, is_whole = self.starts[first : last + 1] - entries.start, self.integer[columns]
@@ -115,3 +118,8 @@ class Core:
     def objective(self, path: Floats, decisions: Floats) -> float:
         numbers = self.numbers(path[None], self.stage_count)
         return float(numbers.cost[0] @ decisions[self.costed] + numbers.offset[0, 0])
+
+    def cost_from(self, stage: int, path: Floats, decisions: Floats) -> float:
+        """That of the columns of a stage and the later ones."""
+        is_counted = self.costed >= self.column_starts[stage]
+        return float(self.numbers(path[None], self.stage_count).cost[0] @ (decisions[self.costed] * is_counted))

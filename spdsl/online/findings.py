@@ -47,12 +47,19 @@ def differences(comparison: Comparison) -> Findings:
 
 
 def cautions(comparison: Comparison) -> list[str]:
-    lines = []
+    lines = [f"{name} was skipped: {reason}." for name, reason in comparison.skipped.items()]
+    if comparison.unfinished:
+        done = len(comparison.names)
+        lines.append(f"Interrupted: these are the first {done:,} of {plural(done + comparison.unfinished, 'path')}.")
     for name, trials in comparison.trials.items():
         failures = comparison.failures(name)
         for status, count in Counter(status for *_, status in failures).items():
             where = "" if name == "hindsight" else " in stage {}"
-            places = [f"path {path + 1}{where.format(stage + 1)}" for path, stage, own in failures if own is status]
+            places = [
+                f"path {comparison.names[path]}{where.format(stage + 1)}"
+                for path, stage, own in failures
+                if own is status
+            ]
             ending = _ENDINGS.get(status, f"was {status}")
             lines.append(f"{name} {ending} on {count:,} of {plural(len(trials), 'path')}: {listing(places)}.")
         if failures and (completed := comparison.completed(name)):

@@ -14,20 +14,12 @@ import numpy as np
 
 from spdsl.expand.blocks import row_bounds
 from spdsl.expand.matrix import Extension, Matrix
-from spdsl.numeric import Floats, Ints, snapped, starts_of
+from spdsl.numeric import Floats, snapped, starts_of
 from spdsl.online.core import Core, Numbers
 from spdsl.solve.backends.repeated import Repeated
 from spdsl.solve.checked import solve_matrix
-from spdsl.solve.policy.cuts import Cuts
 from spdsl.solve.settings import Answer, Settings, Status
 from spdsl.tree.memory import require_memory
-
-
-class FutureCost(NamedTuple):
-    """What SDDP has learnt of the stages after one: cuts on the core columns `state`."""
-
-    state: Ints
-    cuts: Cuts
 
 
 class Choice(NamedTuple):
@@ -37,8 +29,16 @@ class Choice(NamedTuple):
     decisions: Floats | None
 
 
+def holding(matrix: Matrix, held: dict[int, float]) -> Matrix:
+    """A value outside its bounds makes them cross."""
+    lower, upper = matrix.lower.copy(), matrix.upper.copy()
+    for column, value in held.items():
+        lower[column], upper[column] = max(lower[column], value), min(upper[column], value)
+    return replace(matrix, lower=lower, upper=upper)
+
+
 class Lookahead:
-    def __init__(self, core: Core, copies: int, settings: Settings, futures: list[FutureCost]) -> None:
+    def __init__(self, core: Core, copies: int, settings: Settings) -> None:
         require_memory(
             200 * copies * (len(core.columns) + core.width + core.height), f"a look-ahead of {copies:,} futures"
         )
@@ -54,12 +54,6 @@ class Lookahead:
         )
         extension, tied = Extension(shape), np.arange(core.width, width)
         extension.add_rows(np.column_stack([tied % max(core.width, 1), tied]), [1.0, -1.0], -np.inf, np.inf)
-        self._futures = futures
-        self._cut_starts = height + len(tied) + starts_of([future.cuts.size for future in futures])
-        later = extension.add_columns(1, 0.0, 0.0, cost=1.0)
-        for state, cuts in futures:
-            columns = np.tile(np.append(state, later), (cuts.size, 1))
-            extension.add_rows(columns, np.column_stack([-cuts.slopes, cuts.bounds_future]), -np.inf, np.inf)
         self._shape = extension.finish()
         self._solver = Repeated(settings)
         self._other_seconds = 0.0
@@ -68,7 +62,32 @@ class Lookahead:
     def solver_seconds(self) -> float:
         return self._solver.seconds + self._other_seconds
 
-    def choose(self, stage: int, paths: Floats, looks_ahead: bool, decided: Floats, held: dict[int, float]) -> Choice:
+    def choose_warily(self, stage: int, path: Floats, decided: Floats, held: dict[int, float]) -> Choice:
+        """The best for the present stage alone, among what leaves the later rows possible on this path, if any does."""
+        core, own, choice = (
+            self._core,
+            self._core.own(stage),
+            self.choose(stage, path, decided, held, looks_ahead=False),
+        )
+        if choice.decisions is None or stage + 1 == core.stage_count or not len(choice.decisions):
+            return choice
+        numbers = core.numbers(path, stage)
+        idle = np.concatenate(
+            [decided[: own.start], choice.decisions, np.clip(0, numbers.lower, numbers.upper)[0, own.stop :]]
+        )
+        if core.holds(stage + 1, numbers, idle, to_the_end=True):
+            return choice
+        matrix = holding(self._matrix(stage, core.stage_count - 1, numbers, decided, False), held)
+        is_past = np.arange(matrix.width) < own.stop
+        matrix = replace(matrix, cost=matrix.cost * is_past, integer=matrix.integer & is_past)
+        if self._carefully(matrix.without_objective().holding(is_past, idle)).point is not None:
+            return choice
+        answer = self._carefully(matrix)
+        return choice if answer.point is None else Choice(answer.status, self._tidied(answer.point, matrix, own))
+
+    def choose(
+        self, stage: int, paths: Floats, decided: Floats, held: dict[int, float], looks_ahead: bool = True
+    ) -> Choice:
         """`paths` agree up to the present. Unless it `looks_ahead`, later stages and the regulariser are left out.
         `decided` has the earlier stages' decisions, and `held` any of this stage's that are given."""
         core, own = self._core, self._core.own(stage)
@@ -80,12 +99,7 @@ class Lookahead:
                 if core.holds(stage, numbers, point)
                 else Choice(Status.INFEASIBLE, None)
             )
-        matrix = self._matrix(stage, horizon, numbers, decided, looks_ahead)
-        for column, value in held.items():
-            matrix.lower[column], matrix.upper[column] = (
-                max(matrix.lower[column], value),
-                min(matrix.upper[column], value),
-            )
+        matrix = holding(self._matrix(stage, horizon, numbers, decided, looks_ahead), held)
         if not self._solver.has_units:
             self._solver.take_units_from(self._matrix(0, core.stage_count - 1, numbers, decided, False))
         answer = self._solver.solve(matrix)
@@ -132,17 +146,12 @@ class Lookahead:
         ):
             limits[: copies * core.height].reshape(copies, -1)[:, rows] = sides
             limits[copies * core.height :][: (copies - 1) * core.width].reshape(copies - 1, core.width)[:, own] = 0
-        reach = 0.0
-        if stage < len(self._futures):
-            cuts = self._futures[stage].cuts
-            row_lower[slice(*self._cut_starts[stage : stage + 2])] = cuts.constants
-            reach = np.inf if cuts.bounds_future.any() else 0.0
         return replace(
             shape,
-            cost=np.concatenate([core.sign / copies * cost.ravel(), [1.0]]),
+            cost=core.sign / copies * cost.ravel(),
             offset=core.sign * float(numbers.offset.sum()) / copies,
-            lower=np.concatenate([lower.ravel(), [-reach]]),
-            upper=np.concatenate([upper.ravel(), [reach]]),
+            lower=lower.ravel(),
+            upper=upper.ravel(),
             values=np.concatenate([numbers.values.ravel(), shape.values[numbers.values.size :]]),
             row_lower=row_lower,
             row_upper=row_upper,

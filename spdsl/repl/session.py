@@ -17,6 +17,7 @@ from spdsl.history.options import Options
 from spdsl.history.solves import SolveInterrupted
 from spdsl.library.reference import help_text
 from spdsl.online.live import Online
+from spdsl.problems.table import order_named
 from spdsl.repl.transcript import Transcript
 from spdsl.runtime.parameters import named_values
 from spdsl.runtime.types import Type
@@ -39,11 +40,12 @@ COMMANDS = {
     "solution": Command("", "Show the last solution."),
     "analyze": Command("", "Compare the last problem with its EV and wait-and-see problems."),
     "report": Command("[FILE]", "Write the HTML report, by default to report.html."),
-    "csv": Command("FILE [node|scenario]", "Write the full solution as a table."),
+    "csv": Command("FILE [node|scenario|path|stage]", "Write the full solution as a table."),
     "export": Command("FILE", "Write the last problem in the format that the file's extension names."),
     "online": Command("[POLICY]", "Start deciding stage by stage, by oso, oso:K, ce, myopic or sddp."),
     "observe": Command("[NAME=VALUE ...]", "Make the open decisions final, and give the next stage's random values."),
     "override": Command("NAME=VALUE [...]", "Set some of the open decisions yourself."),
+    "policy": Command("save|load [FILE]", "Write the policy that sddp has trained, or use a stored one from now on."),
     "undo": Command("", "Undo the last edit of the tree."),
     "save": Command("FILE", "Save what was loaded and typed as a model."),
     "help": Command("[NAME]", "List these commands, or explain a routine, a constant or a control."),
@@ -182,11 +184,10 @@ class Session:
         self.workspace.write_report(Path(name))
         return f"wrote {name}\n"
 
-    def do_csv(self, name: str, by: str = "node") -> str:
-        if by not in ("node", "scenario"):
-            raise UsageError(f"the rows are by node or by scenario, not by {by}")
+    def do_csv(self, name: str, by: str = "") -> str:
+        order = order_named(by) if by else None
         self._warn_if_stale()
-        self.workspace.write_solution(Path(name), "node" if by == "node" else "scenario")
+        self.workspace.write_solution(Path(name), order)
         return f"wrote {name}\n"
 
     def _warn_if_stale(self) -> None:
@@ -208,6 +209,12 @@ class Session:
     def do_override(self, *words: str) -> str:
         self._started().override(_numbers(words))
         return online_text(self._started())
+
+    def do_policy(self, action: str, name: str = "policy.json") -> str:
+        if action not in ("save", "load"):
+            raise UsageError(f"a policy can be saved or loaded, so write :policy save or :policy load, not '{action}'")
+        (self.workspace.save_policy if action == "save" else self.workspace.load_policy)(Path(name))
+        return f"{'wrote' if action == 'save' else 'loaded'} {name}\n"
 
     def _started(self) -> Online:
         if self._online is None:
