@@ -30,7 +30,10 @@ def distribution_section(catalogue: Catalogue) -> Section:
         size, work = size + len(as_json(kept[position])), work + len(quantity.values)
     cut = f"To keep this file small, {len(kept):,} of the {len(quantities):,} quantities are offered: the first cells"
     introduction = note(
-        "The chance of each outcome, over all scenarios and weighted by their probabilities.",
+        "How often each outcome occurs on the simulated paths. Their mean objective has their luck in it, which the "
+        "summary's has not."
+        if catalogue.solution.simulated
+        else "The chance of each outcome, over all scenarios and weighted by their probabilities.",
         f"{cut} of each array." if len(kept) < len(quantities) else "",
     )
     chart = Chart("distribution", [kept[position] for position in sorted(kept)])

@@ -15,8 +15,10 @@ from spdsl.report.frame import Chart, Section, as_json, compact
 from spdsl.report.markup import clipped, note
 from spdsl.report.outlook import Outlook
 from spdsl.report.quantities import Catalogue, Kind, Quantity, in_turns, stage_names
+from spdsl.solve.solution import Solution
 
 _MOST_BYTES = 700_000
+_PATHS_DRAWN = 5
 _MOST_VALUES_SORTED = 40_000_000
 
 
@@ -33,7 +35,7 @@ class Family:
         return clipped(Label(name, (*key[: self.position], "*", *key[self.position + 1 :])))
 
 
-def fan_section(catalogue: Catalogue, outlook: Outlook) -> Section:
+def fan_sections(catalogue: Catalogue, outlook: Outlook | None) -> Iterator[Section]:
     found, stages = list(families(catalogue.quantities)), stage_names(catalogue.solution)
     kept: dict[int, dict[str, object]] = {}
     size = work = 0
@@ -45,17 +47,24 @@ def fan_section(catalogue: Catalogue, outlook: Outlook) -> Section:
         work += sum(len(cell.values) for cell in found[position].cells)
     cut = f"To keep this file small, {len(kept):,} of the {len(found):,} series are offered: the first of each array."
     introduction = note(
-        "How the range of outcomes develops. Each stage is summarised on its own, so no line follows one scenario."
-        if catalogue.solution.tree.scenario_count > 1
-        else "With a single scenario, each fan is one line.",
-        "The outlook is the whole objective, as it is expected from each node.",
+        _explanation(catalogue.solution),
+        "The outlook is the whole objective, as it is expected from each node." if outlook else "",
         "A star in a name stands for the index that moves with the stage."
         if found
         else "No array in this model has an index that moves with the stage, so only the objective is drawn.",
         cut if len(kept) < len(found) else "",
     )
-    entries = [_objective_entry(catalogue, outlook, stages), *(kept[position] for position in sorted(kept))]
-    return Section("fans", "Over the stages", [introduction, Chart("fan", entries)])
+    entries = [_objective_entry(catalogue, outlook, stages)] if outlook else []
+    if entries := entries + [kept[position] for position in sorted(kept)]:
+        yield Section("fans", "Over the stages", [introduction, Chart("fan", entries)])
+
+
+def _explanation(solution: Solution) -> str:
+    if solution.tree.scenario_count == 1:
+        return "With a single scenario, each fan is one line."
+    if solution.simulated:
+        return "The bands sum up each stage over the simulated paths. Each thin line is one of the first paths."
+    return "How the range of outcomes develops. Each stage is summarised on its own, so no line follows one scenario."
 
 
 def families(quantities: Sequence[Quantity]) -> Iterator[Family]:
@@ -89,7 +98,15 @@ def _entry(family: Family, catalogue: Catalogue, stages: Sequence[str]) -> dict[
     for place, cell in enumerate(cells[1:], 1):
         if cell.stage == cells[place - 1].stage:
             ticks[place] += f" (index {clipped(index_text(cell.label.key[family.position]))})"
-    entry = {"name": family.name, "kind": cells[0].kind, "array": clipped(cells[0].label.name), "ticks": ticks}
+    entry: dict[str, object] = {
+        "name": family.name,
+        "kind": cells[0].kind,
+        "array": clipped(cells[0].label.name),
+        "ticks": ticks,
+    }
+    if catalogue.solution.simulated:
+        paths = np.arange(min(_PATHS_DRAWN, catalogue.solution.tree.scenario_count))
+        entry["paths"] = [compact([cell.values[path % len(cell.values)] for cell in cells], 4) for path in paths]
     return entry | _bands([catalogue.distribution(cell) for cell in cells])
 
 

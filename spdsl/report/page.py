@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from spdsl.problems.result import Problem
 from spdsl.report.contents import Contents
 from spdsl.report.distributions import distribution_section
-from spdsl.report.fans import fan_section
+from spdsl.report.fans import fan_sections
 from spdsl.report.frame import Section, document
 from spdsl.report.outlook import Outlook
 from spdsl.report.quantities import Catalogue, catalogue_of
 from spdsl.report.summary import description, details_section, summary_section
-from spdsl.report.tables import analysis_section, deterministic_sections, plan_section
+from spdsl.report.tables import analysis_section, deterministic_sections, plan_section, price_sections
+from spdsl.report.training import training_sections, worth_sections
 from spdsl.report.tree import tree_section
 
 
@@ -29,13 +30,18 @@ def render(contents: Contents) -> str:
 
 
 def _stochastic_sections(contents: Contents, catalogue: Catalogue) -> Iterator[Section]:
-    tree = catalogue.solution.tree
-    outlook = Outlook(tree, catalogue.objective.values)
+    """Simulated paths never branch, so they make no tree, and say nothing of what could follow a node."""
+    solution, tree = catalogue.solution, catalogue.solution.tree
+    outlook = None if solution.simulated else Outlook(tree, catalogue.objective.values)
     yield plan_section(contents, catalogue)
+    yield from price_sections(catalogue)
+    yield from training_sections(solution)
     if contents.analysis:
         yield analysis_section(contents.analysis)
     if tree.scenario_count > 1:
         yield distribution_section(catalogue)
     if tree.stage_count > 1:
-        yield fan_section(catalogue, outlook)
-    yield tree_section(catalogue, outlook, contents.result.problem)
+        yield from fan_sections(catalogue, outlook)
+    yield from worth_sections(solution)
+    if outlook:
+        yield tree_section(catalogue, outlook, contents.result.problem)

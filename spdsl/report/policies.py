@@ -34,15 +34,14 @@ def render_comparison(title: str, comparison: Comparison, seed: int) -> str:
         meaning = note("The objective over the paths that were completed.")
         sections.append(Section("distribution", "Distributions", [meaning, Chart("distribution", entries)]))
     rows: list[list[Cell]] = [
-        [str(path + 1), *(_cell(comparison, name, path) for name in objectives)]
+        [comparison.names[path], *(_cell(comparison, name, path) for name in objectives)]
         for path in range(min(count, _MOST_PATHS_LISTED))
     ]
     cut = note(f"The first {_MOST_PATHS_LISTED:,}; --json gives them all." if count > _MOST_PATHS_LISTED else "")
     sections.append(Section("paths", "Paths", [cut, table(["Path", *objectives], rows)]))
     goal = "Higher" if comparison.maximize else "Lower"
-    return document(
-        title, f"Online policies on the same {plural(count, 'path')}, from seed {seed}. {goal} is better.", sections
-    )
+    paths = plural(count, "recorded path") if comparison.is_recorded else f"{plural(count, 'path')}, from seed {seed}"
+    return document(title, f"Online policies on the same {paths}. {goal} is better.", sections)
 
 
 def _spread(values: Floats) -> Distribution:

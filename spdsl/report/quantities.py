@@ -16,6 +16,7 @@ from spdsl.ir.names import Label, index_text
 from spdsl.ir.random import Coefficient
 from spdsl.numeric import Floats, snapped
 from spdsl.problems.distribution import Distribution
+from spdsl.problems.table import all_series, with_prices
 from spdsl.report.contents import Contents
 from spdsl.report.markup import clipped
 from spdsl.solve.solution import Solution
@@ -30,6 +31,7 @@ class Kind(StrEnum):
     RANDOM = "Random values"
     VARIABLE = "Decisions"
     EXPRESSION = "Expressions"
+    PRICE = "Prices (duals)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,10 @@ def catalogue_of(contents: Contents) -> Catalogue:
             catalogue.add(Quantity(Kind.RANDOM, element.label, stage, level.values[:, position]))
     catalogue.quantities += _variables(solution)
     _add_expressions(catalogue, contents)
+    if solution.find_policy or solution.simulated:
+        for series in with_prices(all_series(solution), solution):
+            if series.kind == "dual":
+                catalogue.add(Quantity(Kind.PRICE, series.label, series.stage, snapped(series.values)))
     arrays = sorted(dict.fromkeys(q.array for q in catalogue.quantities), key=lambda array: list(Kind).index(array[0]))
     ranks = {array: rank for rank, array in enumerate(arrays)}
     catalogue.quantities.sort(key=lambda quantity: ranks[quantity.array])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spdsl.errors import plural
+from spdsl.errors import count_text, plural
 from spdsl.ir.names import index_text
 from spdsl.monitor import SolveSummary, relative_gap
 from spdsl.problems.result import Problem, Result
@@ -27,11 +27,18 @@ _WITHOUT_SOLUTION = {
 }
 
 
+def _measure(solution: Solution) -> str:
+    if solution.tree.scenario_count == 1:
+        return ""
+    return "risk-adjusted " if solution.staged.nested_risk else "expected "
+
+
 def description(result: Result) -> str:
     solution = result.solution
     tree, label = solution.tree, solution.staged.objective.row.label
-    expected = "expected " if tree.scenario_count > 1 else ""
-    aim = f"{'Maximize' if solution.staged.maximize else 'Minimize'} {expected}{clipped(label or 'objective')}"
+    aim = (
+        f"{'Maximize' if solution.staged.maximize else 'Minimize'} {_measure(solution)}{clipped(label or 'objective')}"
+    )
     origin = [int(nodes[0]) for nodes in tree.origin or ()]
     match result.problem:
         case Problem.DETERMINISTIC:
@@ -68,7 +75,7 @@ def summary_section(contents: Contents, catalogue: Catalogue | None) -> Section:
 def details_section(contents: Contents, catalogue: Catalogue | None) -> Section | None:
     parts: list[Html] = []
     if contents.result.problem is not Problem.DETERMINISTIC:
-        parts += [tag("h3", "Size by stage"), _stage_table(contents.result.solution)]
+        parts += [tag("h3", "Size by stage"), _stage_table(contents.result)]
     if len(contents.solves) > 1:
         parts += [tag("h3", "Solves in this run"), *_solve_table(contents)]
     if catalogue and (catalogue.failures or catalogue.skipped):
@@ -89,17 +96,28 @@ def _caveats(solution: Solution) -> Iterator[Html]:
     if _has_gap(solution) and solution.bound is not None:
         gap = relative_gap(solution.objective, solution.bound, solution.constant)
         distance = f" No plan can do better than {number(solution.bound)}, a gap of {100 * (gap or 0):.3g}%."
-    if solution.halfwidth is not None:
-        yield notice(
-            f"The tree is too large to list. This page shows {solution.tree.scenario_count:,} simulated paths as its "
-            f"scenarios, and their mean objective is uncertain by {number(solution.halfwidth)}, at 95%."
-        )
+    if solution.simulated:
+        yield notice(_of_simulation(solution))
     if solution.status is Status.LIMIT:
         yield notice(f"The solve {stop}. This is the best plan found, and it may not be optimal.{distance}")
+    elif solution.simulated:
+        yield note(distance.strip())
     elif solution.status is not Status.OPTIMAL:
         yield notice(f"The status is {solution.status}: this plan could not be confirmed as optimal.{distance}")
     elif distance:
         yield notice(f"The solve stopped within the gap allowed, so this plan may not be optimal.{distance}")
+
+
+def _of_simulation(solution: Solution) -> str:
+    start = "A cycle has no end" if solution.staged.cycle else "The tree is too large to list"
+    turn = " through its first turn" if solution.staged.cycle else ""
+    objective = (
+        "Nested risk cannot be simulated, so the objective is only the bound on it."
+        if solution.halfwidth is None
+        else f"The objective is uncertain by {number(solution.halfwidth)}, at 95%."
+    )
+    paths = plural(solution.tree.scenario_count, "simulated path")
+    return f"{start}, so the answer is a policy, and this page shows {paths}{turn}. {objective}"
 
 
 def _status(solution: Solution) -> str:
@@ -109,16 +127,14 @@ def _status(solution: Solution) -> str:
 
 
 def _headlines(solution: Solution, catalogue: Catalogue | None) -> Iterator[tuple[str, Cell]]:
-    scenarios = solution.tree.scenario_count
+    scenarios, each = solution.tree.scenario_count, "path" if solution.simulated else "scenario"
     if catalogue:
-        yield ("Expected " if scenarios > 1 else "") + catalogue.objective.name, solution.objective
+        yield _measure(solution).capitalize() + catalogue.objective.name, solution.objective
     if catalogue and scenarios > 1:
         ends = catalogue.distribution(catalogue.objective).values[[0, -1]].tolist()
-        yield from zip(
-            ("Worst scenario", "Best scenario"), ends if solution.staged.maximize else ends[::-1], strict=True
-        )
+        yield from zip((f"Worst {each}", f"Best {each}"), ends if solution.staged.maximize else ends[::-1], strict=True)
     if scenarios > 1:
-        yield "Scenarios", scenarios
+        yield "Simulated paths" if solution.simulated else "Scenarios", scenarios
     yield "Status", _status(solution).capitalize()
 
 
@@ -138,6 +154,8 @@ def _solve_rows(contents: Contents) -> Iterator[tuple[str, Cell]]:
     if _has_gap(solution):
         yield "Bound", solution.bound
     yield "Method", solution.method + (", by scenario" if result.by_scenario else "")
+    if solution.milestones:
+        yield "Iterations", solution.iterations
     if own:
         yield "Solver", own.solver
         yield "Time", f"{own.seconds:,.2f} s"
@@ -145,27 +163,34 @@ def _solve_rows(contents: Contents) -> Iterator[tuple[str, Cell]]:
 
 def _size_rows(result: Result) -> Iterator[tuple[str, Cell]]:
     solution = result.solution
-    tree, blocks = solution.tree, solution.staged.blocks
+    tree, blocks = result.tree if solution.simulated else solution.tree, solution.staged.blocks
     if result.problem is not Problem.DETERMINISTIC:
         yield "Stages", tree.stage_count
-        yield "Scenarios", tree.scenario_count
-        yield "Nodes", sum(_node_counts(solution))
-    yield "Rows", solution.size.rows
-    yield "Columns", solution.size.columns
+        yield "Scenarios", count_text(tree.scenario_count)
+        yield "Nodes", count_text(sum(_node_counts(result)))
+    yield "Rows", count_text(solution.size.rows)
+    yield "Columns", count_text(solution.size.columns)
     if integers := sum(int(block.integer.sum()) * nodes for block, nodes in zip(blocks, tree.node_counts, strict=True)):
-        yield "Integer columns", integers
-    yield "Nonzeros", solution.size.entries
+        yield "Integer columns", count_text(integers)
+    yield "Nonzeros", count_text(solution.size.entries)
 
 
-def _node_counts(solution: Solution) -> list[int]:
+def _node_counts(result: Result) -> list[int]:
     """Copies of a node count once."""
-    tree = solution.tree
+    tree = result.solution.tree
+    if result.solution.simulated:
+        return result.tree.node_counts
     return [len(np.unique(nodes)) for nodes in tree.origin] if tree.origin else tree.node_counts
 
 
-def _stage_table(solution: Solution) -> Html:
+def _stage_table(result: Result) -> Html:
+    solution = result.solution
     stages = zip(
-        stage_names(solution), _node_counts(solution), solution.tree.levels, solution.staged.blocks, strict=True
+        stage_names(solution),
+        map(count_text, _node_counts(result)),
+        solution.tree.levels,
+        solution.staged.blocks,
+        strict=True,
     )
     rows = [(name, nodes, len(level.elements), block.width, block.height) for name, nodes, level, block in stages]
     return table(["Stage", "Nodes", "Random elements", "Variables per node", "Rows per node"], rows, id="stages")
@@ -176,7 +201,8 @@ def _solve_table(contents: Contents) -> Iterator[Html]:
     rows = [
         (
             f"{place} (this report)" if solve is own else str(place),
-            *(solve.problem, solve.status, solve.objective, solve.scenarios, solve.rows, solve.columns),
+            *(solve.problem, solve.status, solve.objective),
+            *map(count_text, (solve.scenarios, solve.rows, solve.columns)),
             f"{solve.seconds:,.2f} s",
         )
         for place, solve in list(enumerate(contents.solves, 1))[-_MOST_LISTED:]

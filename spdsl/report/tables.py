@@ -36,11 +36,22 @@ def plan_section(contents: Contents, catalogue: Catalogue) -> Section:
             " Beside it are the plan made for mean values, and the mean and range of what one would do"
             " knowing the scenario in advance."
         )
-    elif contents.result.problem is Problem.PERFECT_INFORMATION:
+    if contents.result.problem is Problem.PERFECT_INFORMATION or (
+        not stage and contents.result.tree.node_counts[0] > 1
+    ):
         spreads = ((decision.name, catalogue.distribution(decision)) for decision in decisions)
         rows = [(label, spread.mean, spread.values[0], spread.values[-1]) for label, spread in spreads]
+        headings, introduction = ["Variable", "Mean", "Lowest", "Highest"], "The plan depends on that stage's outcome."
+    if contents.result.problem is Problem.PERFECT_INFORMATION:
         headings, introduction = ["Variable", *_FORESIGHT_HEADINGS], "Each scenario has a plan of its own."
     return Section("plan", title, [note(introduction), *_bounded(headings, rows, "decisions")])
+
+
+def price_sections(catalogue: Catalogue) -> Iterator[Section]:
+    prices = (q for q in catalogue.quantities if q.kind is Kind.PRICE and q.stage == 0)
+    if rows := [(price.name, catalogue.distribution(price).mean) for price in prices]:
+        explanation = note("A dual is the objective's change per unit added to the right-hand side.")
+        yield Section("prices", "First-stage prices", [explanation, *_bounded(["Constraint", "Dual"], rows, "duals")])
 
 
 def analysis_section(analysis: Analysis) -> Section:

@@ -3,8 +3,9 @@
 import shutil
 
 import pytest
+from helpers.dams import Dam
 from helpers.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report
-from helpers.support import MODELS
+from helpers.support import MODELS, slow
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -75,6 +76,7 @@ def test_choosing_a_fan_and_searching(visit):
     expect(page.locator(".bars .xtitle")).to_have_text("x(47,2)")
 
 
+@slow
 def test_drilling_down_to_one_of_100000_scenarios(visit):
     page = visit(bounds_model(100_000, 2))
     for depth, title in enumerate(["10,000 scenarios", "1,000 scenarios", "100 scenarios", "10 scenarios"]):
@@ -88,6 +90,7 @@ def test_drilling_down_to_one_of_100000_scenarios(visit):
     expect(page.locator(".node")).to_contain_text("only as a summary")
 
 
+@slow
 def test_no_boxes_overlap_in_a_large_tree(visit):
     page = visit(bounds_model(47, 4))
     page.locator("button", has_text="Best").click()
@@ -96,6 +99,14 @@ def test_no_boxes_overlap_in_a_large_tree(visit):
     assert len(places) > 30
     for k, a in enumerate(places):
         assert all(abs(a["x"] - b["x"]) >= a["width"] or abs(a["y"] - b["y"]) >= a["height"] for b in places[:k])
+
+
+def test_the_training_and_the_states_of_a_policy(visit):
+    page = visit(Dam(chain=True, stages=10).text())
+    expect(page.locator("#training .legendtext")).to_have_text(["Bound", "Policy"])
+    page.locator("#states select").select_option(label="held(9)")
+    expect(page.locator("#states .legendtext")).to_have_text(["price(9) = 2", "price(9) = 9"])
+    expect(page.locator("#fans")).to_contain_text("Single paths")
 
 
 def test_model_text_stays_text_in_charts(visit):
@@ -116,6 +127,7 @@ def test_model_text_stays_text_in_charts(visit):
     [(WORKSHOP, 0), (BAKERY + "maximize(Profit, XSP_EV)", 2), (BAKERY + "maximize(Profit, XSP_PI)", 4)],
     ids=["deterministic", "expected value", "perfect information"],
 )
+@slow
 def test_other_problems(visit, model, charts):
     page = visit(model)
     expect(page.locator(".js-plotly-plot")).to_have_count(charts)
