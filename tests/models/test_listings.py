@@ -1,14 +1,16 @@
 """The Xpress-SP manual's listings, unedited, against the published and recomputed values."""
 
 import csv
+import re
 import shutil
 
 import pytest
 from helpers.printed import reads_as
-from helpers.support import SHARED, failure, needs_shared, run
+from helpers.support import SHARED, failure, needs_shared, run, slow
 
 pytestmark = needs_shared
 EXAMPLES = SHARED / "examples"
+LONG = "airlift|forest_delete|STARTUP=300 BACKLOG"
 
 
 def rows():
@@ -17,7 +19,8 @@ def rows():
     with (SHARED / "expected.tsv").open() as file:
         table = list(csv.DictReader(file, delimiter="\t"))
     # A million scenarios is a benchmark.
-    return [row for row in table if row["arguments"] != "S=1000000" and row["model"].endswith(".sp")]
+    table = [row for row in table if row["arguments"] != "S=1000000" and row["model"].endswith(".sp")]
+    return [pytest.param(row, marks=[slow] * bool(re.search(LONG, str(row)))) for row in table]
 
 
 @pytest.mark.parametrize("row", rows(), ids=lambda row: f"{row['model']} {row['arguments']}")
@@ -45,6 +48,7 @@ def edited(tmp_path, name, old, new):
     return tmp_path / name
 
 
+@slow
 def test_forest_has_the_published_sizes(tmp_path):
     by_scenario = "maximize(ObjFnc)\n setparam('xsp_scen_based', true)\n maximize(ObjFnc)"
     solves = run(edited(tmp_path, "forest.sp", "maximize(ObjFnc)", by_scenario)).solves
@@ -66,6 +70,7 @@ def test_forest_with_the_smaller_tree(tmp_path):
 @pytest.mark.parametrize(
     ("name", "counts"), [("forest_delete.sp", [729, 699, 690, 684, 681, 678, 675]), ("forest_aggregate.sp", [729, 480])]
 )
+@slow
 def test_forest_scenario_counts(name, counts):
     assert [solve.scenarios for solve in run(EXAMPLES / name).solves] == counts
 

@@ -2,7 +2,7 @@
 
 import highspy
 import pytest
-from helpers.formulations import binomial_price, pension_rate
+from helpers.formulations import binomial_price, pension_rate, reservoir_cost
 from helpers.support import MODELS, run
 from pytest import approx
 
@@ -36,6 +36,14 @@ def test_farmer():
 def test_farmer_values_information_and_the_stochastic_solution():
     ran = run(MODELS / "farmer.sp", {"COMPARE": True})
     assert printed(ran, "Value of") == approx([7016, 1150], abs=0.5)
+
+
+@pytest.mark.parametrize(("risk", "stated"), [(0, 2051.20), (0.5, 3053.44)])
+def test_reservoir(risk, stated):
+    ran = run(MODELS / "reservoir.sp", {"WEEKS": 3, "START": 30, "RISK": risk}, method="sddp")
+    levels = ran.workspace.result.solution.tree.levels[1:]
+    rains = [sorted({*level.values[:, [e.label.name for e in level.elements].index("rain")]}) for level in levels]
+    assert optimum(ran) == approx(reservoir_cost(rains, 30, risk)) == approx(stated, abs=0.005)
 
 
 def test_financial_planning():

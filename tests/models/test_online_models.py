@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers.support import MODELS, command
+from helpers.support import MODELS, command, slow
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import spdsl
@@ -69,6 +69,7 @@ def test_the_full_data_centre_is_wired_as_in_the_paper():
     assert [len(groups) for groups in model["Feeds"].values()] == [18] * 8 + [3] * 48 + [1] * 144
 
 
+@slow
 def test_oso_is_close_to_the_exact_multistage_optimum(tmp_path):
     @cache
     def best(items, room):

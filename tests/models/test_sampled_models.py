@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from helpers import sampled_references as references
-from helpers.support import MODELS, SHARED, needs_shared
+from helpers.support import MODELS, SHARED, needs_shared, slow
 from pytest import approx
 from scipy import stats
 
@@ -46,6 +46,7 @@ def test_aircond(costs):
     assert_quoted("aircond", best)
 
 
+@slow
 def test_aircond_with_startups_and_quadratic_backlog():
     # From references.aircond, which takes too long on this tree to be called here.
     best = 1576.02
@@ -74,7 +75,7 @@ def test_aircond_on_the_tree_of_mpisppy(costs, best):
     assert checked(spdsl.run_string(text, costs)).objective == approx(best)
 
 
-@pytest.mark.parametrize("service", [0, 0.9])
+@pytest.mark.parametrize("service", [0, pytest.param(0.9, marks=slow)])
 def test_assemble_to_order(service):
     model = solved("assemble_to_order", SERVICE=service)
     best = references.assemble_to_order(*tree(model, "demand"), service)
@@ -101,7 +102,9 @@ def test_options_contract_plan():
     assert [*model.array("firm"), model["options_bought"]] == approx([1982.93, 910.38, 468.88], abs=0.01)
 
 
-@pytest.mark.parametrize("parameters", [{}, {"CAUTION": 0.5}, {"SERVICE": 0.95, "N2": 11, "N3": 9}], ids=str)
+@pytest.mark.parametrize(
+    "parameters", [{}, {"CAUTION": 0.5}, pytest.param({"SERVICE": 0.95, "N2": 11, "N3": 9}, marks=slow)], ids=str
+)
 def test_options_contract(parameters):
     best = references.options_contract(**lowered(parameters))
     assert solved("options_contract", **parameters).objective == approx(best)
@@ -135,7 +138,7 @@ DAMS = [(60, 400, 8), (30, 120, 2)]
 KNOWN = [4] * 4 + [9] * 5 + [14] * 5 + [19] * 5 + [24] * 5
 
 
-@pytest.mark.parametrize("backward", [False, True])
+@pytest.mark.parametrize("backward", [False, pytest.param(True, marks=slow)])
 def test_hydro_thermal(backward):
     model = solved("hydro_thermal", BACKWARD=backward)
     loads, chances = tree(model, "load")
@@ -212,6 +215,7 @@ minimize(TotalCost)
 
 
 @needs_shared
+@slow
 def test_the_manuals_hydro_thermal_excerpt_runs_as_it_stands():
     model = checked(spdsl.run_string(BEFORE_EXCERPT + excerpt() + AFTER_EXCERPT))
     start_costs = [[3000, 5000], [900, 1500], [200, 300]]

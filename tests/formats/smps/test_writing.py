@@ -65,8 +65,9 @@ STOCHASTIC_MODELS = [path for path in sorted(MODELS.glob("*.sp")) if "mmrobust" 
 def test_shipped_models(model):
     gap = 0.02 if model.stem == "airlift" else 1e-6
     with Workspace(Options(gap=gap)) as workspace:
-        question = workspace.pose(workspace.compile_file(model))
-        staged = question.staged(workspace.history.solve_settings())
+        compiled = workspace.compile_file(model)
+        workspace.set_parameters({"WEEKS": 3} if model.stem == "reservoir" else {})
+        staged = workspace.pose(compiled).staged(workspace.history.solve_settings())
         special = any(block.ordered_sets or block.disjunctions for block in staged.blocks)
         if special or staged.global_rows or staged.switches or staged.quadratic:
             with pytest.raises(ModelError, match="SMPS cannot express this problem: "):
