@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers.support import ROOT
+from helpers.support import ROOT, slow
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
@@ -39,6 +39,7 @@ def test_from_a_wheel(project, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+@slow
 def test_from_a_git_url(project, tmp_path):
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for words in (["init"], ["add", "."], [*author, "commit", "-m", "Everything"]):

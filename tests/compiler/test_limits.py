@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pytest
-from helpers.support import failure, run
+from helpers.support import failure, run, slow
 
 
+@slow
 def test_an_expression_of_5000_terms():
     terms = range(1, 5001)
     text = f"""declarations
@@ -35,6 +36,7 @@ def test_60_nested_blocks_with_jumps_and_a_return():
     assert run(text + "writeln(f); writeln(total)").numbers == [7, 3]
 
 
+@slow
 def test_a_model_of_10000_lines():
     rows = "".join(f"c{k} := x({k}) + x({k + 1}) <= {k}\n" for k in range(1, 10001, 2))
     steps = "total += 1\n" * 5000

@@ -1,14 +1,5 @@
 # A throw-away PostgreSQL on loopback for the database tests. Source this from bash.
 
-install_postgres() {
-    compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null &&
-        grep -qs 'PostgreSQL Unicode' /etc/odbcinst.ini && return
-    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
-    [ "$(id -u)" = 0 ] || apt=(sudo "${apt[@]}")
-    "${apt[@]}" update
-    "${apt[@]}" install --yes --no-install-recommends postgresql odbc-postgresql unixodbc
-}
-
 # PostgreSQL refuses to run as root.
 as_cluster_owner() (
     cd "$cluster"

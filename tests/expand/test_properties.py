@@ -3,7 +3,7 @@ import random
 import pytest
 from helpers.random_programs import Scenario, random_program
 from helpers.support import run
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 seeds = st.integers(0, 10**6)
@@ -54,7 +54,6 @@ def test_deletions_and_aggregations_agree_with_a_naive_expansion(seed, independe
         assert solve.scenarios == scenarios
 
 
-@settings(max_examples=30)
 @given(seeds, st.booleans())
 def test_expected_value_perfect_information_and_scenario_problems(seed, independent):
     program = random_program(seed, independent=independent)
@@ -71,7 +70,6 @@ def test_expected_value_perfect_information_and_scenario_problems(seed, independ
     assert_agrees(ran.solves[2], alone[-1])
 
 
-@settings(max_examples=30)
 @given(seeds)
 def test_node_instances_add_up_to_the_optimum(seed):
     program = random_program(seed)

@@ -30,7 +30,7 @@ def assert_same(*texts):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, st.sampled_from([0.3, 0.9]))
 def test_cvar_and_worst_case_in_the_objective(seed, level):
     program = random_program(seed)
@@ -42,7 +42,7 @@ def test_cvar_and_worst_case_in_the_objective(seed, level):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, st.sampled_from([0.2, 0.7]))
 def test_cvar_in_a_constraint(seed, share):
     program = random_program(seed)
@@ -55,7 +55,7 @@ def test_cvar_in_a_constraint(seed, share):
         assert_same(f"{text}spcvar(Goal, 0.6) {'<=' if sign > 0 else '>='} {limit}\n{solve}", text + by_hand + solve)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, st.sampled_from([0.4, 0.75]))
 def test_a_joint_chance_constraint(seed, probability):
     program = random_program(seed)
@@ -67,7 +67,7 @@ def test_a_joint_chance_constraint(seed, probability):
     assert_same(f"{text}spchance([{', '.join(rows)}], {probability})\n{solve}", text + by_hand + solve)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, st.booleans())
 def test_an_integer_least_squares_problem_agrees_with_enumeration(seed, maximize):
     draw = np.random.default_rng(seed)

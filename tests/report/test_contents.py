@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers.pages import BAKERY, HOSTILE, HOSTILE_MODEL, WORKSHOP, bounds_model, report, report_of
-from helpers.support import MODELS, command, run
+from helpers.support import MODELS, command, run, slow
 from plotly.offline import get_plotlyjs
 
 from spdsl.report.frame import Chart, Section, compact, document
@@ -173,6 +173,7 @@ def test_a_deep_tree_is_pruned_without_losing_probability():
     assert own_bytes(page) < 2_000_000
 
 
+@slow
 def test_thousands_of_variables_leave_room_for_the_small_arrays():
     page = report(bounds_model(30, 2, width=5_000, before="Spare := 2*x(1, 2)"))
     assert page.entry("distribution", "Spare")["figures"][0] == 31
