@@ -61,6 +61,7 @@ class Workspace:
         self.compiler = Compiler(self.run.sites, {"run": self.run})
         self.run.paths.text_named = self._text_named
         self.run.stochastic.program.random_names = self._random_names
+        self.run.stochastic.program.certain_names = self._certain_names
         self.exited_at: Span | None = None
         self.missing_module: str | None = None
         options.check()
@@ -245,6 +246,9 @@ class Workspace:
         """An array's entry comes before a scalar, which a loop may have left at the same expression."""
         named = sorted(self.entities(types.SPRANDEXP).items(), key=lambda pair: bool(pair[0].key))
         return {value: label for label, value in named if isinstance(value, Operation)}
+
+    def _certain_names(self) -> set[Label]:
+        return {label for label, value in self.entities(types.SPRANDEXP).items() if not isinstance(value, Random)}
 
     def entities(self, *wanted: types.Type) -> dict[Label, Any]:
         """The scalars and the array cells of these types."""

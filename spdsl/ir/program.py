@@ -38,8 +38,9 @@ class Program:
         self.auxiliary: set[int] = set()
         self.nested_risk: NestedRisk | None = None
         self.cycle: Cycle | None = None
-        # What the model calls its random expressions. Only a front end knows.
+        # What the model calls its random expressions, and those that are plain numbers. Only a front end knows.
         self.random_names: Callable[[], dict[Random, Label]] = dict
+        self.certain_names: Callable[[], set[Label]] = set
         # By stage, what is added to the objective of an online policy's look-ahead.
         self.regularisers: dict[int, Linear] = {}
         # What each adaptive variable observes.

@@ -9,7 +9,7 @@ from spdsl.errors import ModelError
 from spdsl.history.solves import history_of
 from spdsl.ir.algebra import random_text
 from spdsl.ir.linear import Linear
-from spdsl.ir.random import Coefficient
+from spdsl.ir.random import Coefficient, Operation
 from spdsl.ir.stages import RandomStages
 from spdsl.ir.variables import CONSTANT
 from spdsl.library.registry import Topic
@@ -17,8 +17,11 @@ from spdsl.problems.distribution import Distribution
 from spdsl.problems.result import Entity, Quantity, Result, check_known
 from spdsl.runtime.run import Run
 from spdsl.tree.evaluate import Evaluator
+from spdsl.tree.memory import fits
 
 results = Topic("mmsp", "Results")
+# About what it takes to lay a tree out and evaluate an expression on it.
+_BYTES_PER_SCENARIO = 400
 _FORMS = ("", ", scenario: integer", ", stage, node: integer")
 
 
@@ -48,10 +51,15 @@ def _in_scenario(result: Result, quantity: Callable[[Result, Any], Quantity], en
 
 @results.routine(*(f"speval(random: sprandexp{form}): real" for form in _FORMS))
 def speval_random(run: Run, value: Coefficient, *where: int) -> float:
-    """The same for a random element or expression. It needs a tree, but no solve."""
+    """The same for a random element or expression. It needs a tree, but no solve. Where the tree does not fit
+    in memory, the mean of an expression is that on the last solve's simulated paths."""
     stochastic = run.stochastic
     tree = stochastic.trees.current()
     if not where:
+        latest = history_of(run).latest
+        needs_paths = isinstance(value, Operation) and not fits(_BYTES_PER_SCENARIO * tree.scenario_count)
+        if needs_paths and latest and latest.solution.simulated and latest.tree is tree:
+            return speval(run, Linear([(CONSTANT, value)], span=run.where()))
         return stochastic.mean(value)
     if len(where) == 1:
         tree.check_scenario(where[0] - 1)

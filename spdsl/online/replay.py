@@ -97,9 +97,17 @@ class _Reader:
         path, stage = self._column(_PATH_COLUMNS), self._column(_STAGE_COLUMNS)
         if (name := self._column(("name", "element"))) is not None and (value := self._column(("value",))) is not None:
             return self._by_value(rows, path, name, value)
-        if len(header) > 1 and path is None and stage != 0 and not self._could_mean_something(header[0]):
+        is_counter = stage is not None and not header[0].strip()
+        if (
+            len(header) > 1
+            and path is None
+            and stage != 0
+            and not (is_counter or self._could_mean_something(header[0]))
+        ):
             path = 0
-        columns = [column for column in range(len(header)) if column not in (path, stage)]
+        # pandas writes its row numbers first, under no heading.
+        unused = (path, stage, None if header[0].strip() else 0)
+        columns = [column for column in range(len(header)) if column not in unused]
         return self._by_path(rows, path, columns) if stage is None else self._by_stage(rows, path, stage, columns)
 
     def _could_mean_something(self, name: str) -> bool:
@@ -139,6 +147,7 @@ class _Reader:
         staged, stages = self._staged, self._staged.program.stages
         assert stages is not None
         positions = {_key(member): k + 1 - staged.first_number for k, member in enumerate(stages.members)}
+        positions = {f"{name}.0": position for name, position in positions.items()} | positions
         meanings = {column: self._by_their_stage(column, stages.members) for column in columns}
         count, last = 0, len(staged.blocks)
         for row in rows:

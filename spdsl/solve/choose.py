@@ -137,14 +137,12 @@ def _better(old: Solution | None, new: Solution, settings: Settings) -> Solution
 
 def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str:
     size, blocks = extensive_size(staged, tree.node_counts), staged.blocks
+    # A problem of bounds alone has no entries, however large it is.
+    entries = max(size.entries, size.columns)
     has_integer_recourse = (
         len(blocks) == 2 and bool(blocks[1].integer.any()) and tree.scenario_count >= _INTEGER_SCENARIOS
     )
-    if (
-        settings.algorithm
-        or len(blocks) == 1
-        or (size.entries < _SMALL and not has_integer_recourse and fits(size.bytes))
-    ):
+    if settings.algorithm or len(blocks) == 1 or (entries < _SMALL and not has_integer_recourse and fits(size.bytes)):
         return "extensive"
     from spdsl.solve.policy.shape import dependence
     from spdsl.solve.policy.stages import states_of
@@ -153,7 +151,7 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
     if len(blocks) > 2:
         if is_huge:
             return "benders" if dependence(staged, tree) and tree.is_small else "sddp"
-        return "sddp" if size.entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS else "extensive"
+        return "sddp" if entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS else "extensive"
     states, second = len(states_of(staged)[0]), blocks[1]
     if has_integer_recourse:
         return "benders" if states <= _FEW_INTEGER_STATES or is_huge else "extensive"

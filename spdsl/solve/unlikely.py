@@ -29,6 +29,8 @@ _UNLIKELY_IN_LP, _UNLIKELY = 1e-7, 1e-3
 _MOST_NODES = 500
 _HELD = -1
 
+_NO_WEIGHT = 1e-12
+
 
 def with_care_for_the_unlikely(expansion: Expansion, matrix: Matrix, answer: Answer, settings: Settings) -> Answer:
     """`matrix` is the expansion's, with any further columns and rows that rewriting has added."""
@@ -68,8 +70,25 @@ def _stage_by_stage(expansion: Expansion, matrix: Matrix, answer: Answer, settin
                 return replace(answer, status=Status.LIMIT, interrupted=True)
             if found.point is not None and found.status is Status.OPTIMAL:
                 # The values above this stage may now be anything. The verdict works them out from the decisions.
-                answer = replace(answer, point=found.point, read_basis=None)
+                answer = _with_prices_of(found, answer, expansion, stage)
     return answer
+
+
+def _with_prices_of(found: Answer, answer: Answer, expansion: Expansion, stage: int) -> Answer:
+    """The plan that was found for a stage. A node that counted for nothing had only duals of 0, so it gets those found
+    at a weight that is still nothing, but can be divided out."""
+    answer, layout = replace(answer, point=found.point, read_basis=None), expansion.layout
+    if answer.row_duals is None or answer.column_duals is None or found.row_duals is None or found.column_duals is None:
+        return answer
+    rows, columns, defining = answer.row_duals.copy(), answer.column_duals.copy(), expansion.value_rows[stage]
+    is_idle = np.abs(rows[defining]) <= _NO_WEIGHT
+    rows[defining[is_idle]] = _NO_WEIGHT**2
+    for split, own, new in (
+        (layout.split_rows, rows, found.row_duals),
+        (layout.split_columns, columns, found.column_duals),
+    ):
+        split(own)[stage][is_idle] = _NO_WEIGHT**2 * split(new)[stage][is_idle]
+    return replace(answer, row_duals=rows, column_duals=columns)
 
 
 def _subtrees(tree: Tree, held: list[Flags], is_tied: bool) -> tuple[list[Ints], list[Floats]]:

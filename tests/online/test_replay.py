@@ -18,6 +18,7 @@ LAYOUTS = {
     "wide": "path,rain(2),rain(3)\ndry,0,0\nwet,3,8\n",
     "by stage": "path,stage,rain\ndry,2,0\ndry,3,0\nwet,2,3\nwet,3,8\n",
     "tidy": "path,name,index1,value\ndry,rain,2,0\ndry,rain,3,0\nwet,rain,3,8\nwet,rain,2,3\n",
+    "pandas": ",path,stage,rain\n0,dry,2.0,0\n1,dry,3.0,0\n2,wet,2.0,3\n3,wet,3.0,8\n",
     "European": '\ufeffyear;"rain(3)";rain (2)\r\ndry;0,0;0\r\n\r\nwet;8,0;3\r\n',
 }
 

@@ -20,7 +20,7 @@ from spdsl.numeric import Floats
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.methods.extensive import duals_by_expansion
-from spdsl.solve.policy.cycles import warn_of_single_costs
+from spdsl.solve.policy.cycles import warn_of_restarts, warn_of_single_costs
 from spdsl.solve.policy.scaled import Scaled
 from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.shape import Shape
@@ -163,6 +163,7 @@ def proposals(
     deterrents, shape = list(_DETERRENTS), Shape.of(staged, tree, shares_cuts)
     if staged.cycle:
         warn_of_single_costs(shape.restated, settings.monitor)
+        warn_of_restarts(staged, settings.monitor)
     while deterrents:
         decomposition = Decomposition(method, shape, tree, settings)
         with decomposition.ending.noted():

@@ -158,8 +158,10 @@ class Sampled:
             if passes.penalties_paid > paid and (not is_cheap or len(passes.journal) == known):
                 raise Inconclusive(PENALTIES_PAID)
             is_done = self._is_spent(checked, bound) or (count >= _MOST_PATHS and gap.excess <= gap.halfwidth / 2)
-            # Under nested risk a check goes only where the cuts expect the worst, so the bound must have settled too.
-            unsettled = (search.bound - bound) / self._size(checked) / _SETTLED_SHARE if self._horizon.risk else 0.0
+            # A check with no spread has met no surprise, and under nested risk it goes only where the cuts expect the
+            # worst. Either may have missed something, so the bound must have settled too.
+            is_blind = self._horizon.risk is not None or gap.halfwidth <= _CHEAP_GAP
+            unsettled = (search.bound - bound) / self._size(checked) / _SETTLED_SHARE if is_blind else 0.0
             if is_done or max(gap.most, unsettled) <= (_CHEAP_GAP if is_cheap else _CHECKED_SHARE * self._target):
                 paid, reached = passes.penalties_paid, self.finish(count)
                 if passes.penalties_paid > paid:

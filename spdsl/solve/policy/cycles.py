@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from spdsl.errors import ModelError, listing
-from spdsl.expand.blocks import row_bounds
+from spdsl.expand.blocks import StagedProgram, row_bounds
 from spdsl.expand.matrix import Extension, Matrix
 from spdsl.ir.names import Label
+from spdsl.ir.random import Random
 from spdsl.monitor import Monitor
 from spdsl.numeric import Floats, Ints
 from spdsl.solve.checked import solve_matrix
@@ -19,6 +20,9 @@ from spdsl.solve.policy.restating import Restated
 from spdsl.solve.policy.stages import states_of
 from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
 from spdsl.solve.settings import Settings, Status
+
+_AS_VARIABLE = "only variables are carried round; make it a free spvar, with a row such as x(t) = 0.5*x(t-1) + shock(t)"
+_ROUNDING = 1e-9
 
 
 def successors(restated: Restated) -> dict[int, int]:
@@ -48,7 +52,9 @@ def successors(restated: Restated) -> dict[int, int]:
             raise ModelError(
                 f"the cycle uses {labels[column]}, which has no counterpart in stage {later + staged.first_number}",
                 span,
-                "index it by stage, and use its array's entry one cycle later in a constraint",
+                "index it by stage, and use its array's entry one cycle later in a constraint"
+                if variables[column]
+                else _AS_VARIABLE,
             )
         if found[column] < starts[first] and found[column] not in found:
             waiting.append(found[column])
@@ -67,12 +73,44 @@ def warn_of_single_costs(restated: Restated, monitor: Monitor) -> None:
     costs = np.zeros(staged.column_starts[-1])
     costs[objective.columns] = objective.coefficients.constant
     costs[objective.columns[objective.coefficients.varying]] = np.nan
-    pairs = successors(restated).items()
-    if odd := [own for own, later in pairs if costs[own] != 0 and (costs[later] == 0 or costs[own] * costs[later] < 0)]:
+    stated, (first, discount, _) = restated.stated, staged.cycle
+    paid_later = {
+        variable
+        for variable, cost in stated.stated.terms.items()
+        if isinstance(cost, Random) and stated.stage_of(cost) >= first
+    }
+    variables = np.concatenate([block.variables for block in staged.blocks]).tolist()
+
+    def is_odd(own: int, later: int) -> bool:
+        """Whether its counterpart costs less than discounting would explain."""
+        is_cheaper = (
+            costs[later] == 0 or costs[own] * (costs[later] - discount * costs[own]) < -_ROUNDING * costs[own] ** 2
+        )
+        return variables[own] in paid_later or (costs[own] != 0 and is_cheaper)
+
+    if odd := [own for own, later in successors(restated).items() if is_odd(own, later)]:
         monitor.warn(
             f"the cycle counts the cost of {listing(restated.labels[k] for k in sorted(odd))} once, as it comes before",
             hint="to pay it in every cycle, put the cost on a variable of the cycle's own stages",
         )
+
+
+def warn_of_restarts(staged: StagedProgram, monitor: Monitor) -> None:
+    """An entry of a random expression that is a plain number leaves no trace in the entries made from it."""
+    program = staged.program
+    assert staged.cycle is not None and program.stages is not None
+    members = [None] * (1 - staged.first_number) + program.stages.members
+    before, first = members[staged.cycle.first - 1 : staged.cycle.first + 1]
+    before = first - 1 if before is None and isinstance(first, int) else before
+    certain = program.certain_names()
+    starts = [
+        start
+        for name, key in program.random_names().values()
+        for k in range(len(key))
+        if key[k] == first and (start := Label(name, (*key[:k], before, *key[k + 1 :]))) in certain
+    ]
+    if starts:
+        monitor.warn(f"every turn of the cycle starts again from the number in {listing(starts)}", hint=_AS_VARIABLE)
 
 
 def first_cut(horizon: Horizon, node: int, state: Floats | None, settings: Settings) -> Cuts:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spdsl.numeric import Floats, Ints, distinct_rows, sum_by
+from spdsl.numeric import Flags, Floats, Ints, distinct_rows, sum_by
 from spdsl.solve.policy.passes import Passes, Visits
 from spdsl.solve.policy.planes import Planes
 
@@ -26,6 +26,8 @@ _BATCH_SHARE, _FEWEST_PATHS, _MOST_PATHS = 0.25, 8, 32
 # An outcome is rare below the first chance, and below the second share of its siblings' mean. A path is drawn to meet
 # about so many rare ones.
 _RARE, _RARE_SHARE, _RARE_PER_PATH = 0.002, 0.1, 0.25
+# One path in so many takes all branches alike, and so finds what a run of unlikely outcomes would cost.
+_EVEN_EVERY = 4
 # Another node gets a cut from the same solves if they cover this share of its branches.
 _COVERED = 0.6
 # No path goes round a cycle for more stages than this.
@@ -80,6 +82,7 @@ class Trainer:
         turn = len(horizon.stages) - horizon.cycle.first if horizon.cycle else 0
         self.path_length = len(horizon.stages) + (turn / (1 - horizon.cycle.discount) if horizon.cycle else 0)
         self._are_small = 2 * sum(map(horizon.pivots_together, later)) > len(later) and not horizon.has_late_integers
+        self._paths = 0
         self._forks: dict[tuple[int, int], _Fork] = {}
         # A policy that is only to be followed still needs its planes.
         self.makes_cuts = True
@@ -113,8 +116,10 @@ class Trainer:
     def _forward(self, visits: Visits) -> Iterator[_Stop]:
         """Up to any stage that is infeasible. The paths go round a cycle again with the chance of the discount."""
         passes, horizon, stage = self._passes, self._horizon, 1
+        is_even = (self._paths + np.arange(len(visits.nodes))) % _EVEN_EVERY == _EVEN_EVERY - 1
+        self._paths += len(is_even)
         for _ in range(max(LONGEST_PATH, len(horizon.stages))):
-            yield _Stop(stage, visits, met := self._draw(stage, visits))
+            yield _Stop(stage, visits, met := self._draw(stage, visits, is_even))
             if stage == len(horizon.stages) - 1 and not (
                 horizon.cycle and self._random.random() < horizon.cycle.discount
             ):
@@ -126,7 +131,7 @@ class Trainer:
             stage, nodes, states = horizon.onward(stage, horizon.steps[stage].targets[met], leaving)
             visits = Visits(nodes, states, visits.weights)
 
-    def _draw(self, stage: int, visits: Visits) -> Ints:
+    def _draw(self, stage: int, visits: Visits, is_even: Flags) -> Ints:
         """Under nested risk, half the draws go by what the branches count for."""
         count = len(visits.nodes)
         met, uniforms = (
@@ -141,7 +146,7 @@ class Trainer:
                 and np.isfinite(heights := self.planes[stage].below(fork.outcomes, visits.states[paths])).all()
             ):
                 chances = chances + self._horizon.weights_by_row(fork.chances, heights)
-            totals = chances.cumsum(axis=1)
+            totals = np.where(is_even[paths, None], fork.chances > 0, chances).cumsum(axis=1)
             met[paths] = fork.outcomes[(totals[:, :-1] <= uniforms[paths, None] * totals[:, -1:]).sum(axis=1)]
         return met
 

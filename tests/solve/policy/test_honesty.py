@@ -1,5 +1,6 @@
 """A policy does not run dry or overlook what is rare, and exists whenever training stops."""
 
+import math
 import time
 
 import pytest
@@ -57,6 +58,17 @@ def test_a_rare_disaster_is_trained_on_and_counted():
 minimize(sum(t in 1..T) (cover(t) + 1e6*lost(t))); writeln(getsol(cover(1)))"""
     ran = run(text)
     assert [ran.solves[0].bound, ran.objectives[0], *ran.numbers] == approx([23 * 4, 23 * 4, 1], rel=1e-4)
+
+
+def test_so_is_a_run_of_unlikely_outcomes():
+    """Beyond 7 leaks, each costs 1e6 unless a reserve covers it. That has the chance 1e-5, so the first unit pays."""
+    text = TANK.replace("level: array", "level, spare: array").partition("Room :=")[0]
+    text += """level(1) = 0; forall(t in 2..T) level(t) = level(t-1) + leak(t)
+spare(1) + spare(T) >= level(T) - 7
+minimize(20 + spare(1) + 1e6*spare(T)); writeln(getsol(spare(1)))"""
+    beyond = sum((k - 8) * math.comb(23, k) * 0.05**k * 0.95 ** (23 - k) for k in range(9, 24))
+    ran = run(text)
+    assert [ran.solves[0].bound, *ran.numbers] == approx([21 + 1e6 * beyond, 1], rel=0.01)
 
 
 def assert_is_a_policy(solve, dam):

@@ -46,6 +46,33 @@ def test_the_first_water_value_lies_between_the_slopes_on_either_side():
 
 
 @pytest.mark.parametrize("method", ["extensive", "sddp"])
+def test_a_node_that_counts_for_nothing_has_its_price_too(method):
+    """A rain of 3 is outside the worst fifth, and leaves 4 of a load of 7, so the dear plant runs."""
+    dam = Dam(2, start=0, risk=(1.0, 0.8))
+    text = dam.text("Load(2) -= 1", "writeln(spgetconddual(Load(2), 2))")
+    assert run(text, method=method).numbers == approx([25])
+
+
+@pytest.mark.parametrize(
+    ("lines", "warning"),
+    [
+        ("f(1) := 10; f(2) := f(1)/2 + load; g >= f(2); minimize(g)", "starts again from the number in f(1)"),
+        ("v(2) >= 1; h = v(1); minimize(load*v(1) + 9*v(2))", "counts the cost of v(1) once"),
+        ("v(2) >= 1; h = v(1); minimize(5*v(1) + v(2))", "counts the cost of v(1) once"),
+    ],
+)
+def test_what_a_cycle_does_not_carry_round_is_warned_of(lines, warning):
+    text = f"{FOR_EVER}declarations f: array(1..2) of sprandexp end-declarations\nspsetcycle(2, 0.5); {lines}"
+    assert warning in run(text, iterations=1).warnings[0]
+
+
+def test_a_huge_tree_of_bounds_alone_goes_to_sddp_and_its_means_are_read_on_the_paths():
+    text = autoregression("demand(t-1)/2 + noise(t)", 22).replace("order(t-1) + short(t) >=", "short(t) >=")
+    ran = run(text + "writeln(speval(demand(22)))", iterations=8)
+    assert (ran.solves[0].method, ran.numbers) == ("sddp", approx([2 * MEAN_NOISE], rel=0.02))
+
+
+@pytest.mark.parametrize("method", ["extensive", "sddp"])
 def test_a_price_under_nested_risk_is_what_a_unit_is_worth_once_its_node_is_reached(method):
     """With no rain the dam is dry, and the dear plant serves the last unit, however much that branch counts for."""
     after = "writeln(spgetconddual(Load(2), 1), ' ', spgetconddual(Load(3), 1), ' ', spgetpathdual(Lake(3), 1))"
