@@ -25,6 +25,15 @@ def first_fault(solution: Solution) -> str | None:
     return next(_faults(solution), None)
 
 
+def inexact_nodes(solution: Solution, stage: int) -> Flags:
+    """Those at which some row of the stage is off by more than its own tolerance."""
+    blocks, evaluator = solution.staged.blocks, solution.evaluator
+    block, is_whole = blocks[stage], np.concatenate([own.integer for own in blocks])
+    entries = block.coefficients.by_node(evaluator, stage), solution.core_values(block.columns, stage)
+    limits = row_bounds(block.senses, block.rhs.by_node(evaluator, stage))
+    return np.asarray((misses(block.starts, *entries, is_whole[block.columns], *limits).excess > 0).any(axis=1))
+
+
 def _faults(solution: Solution) -> Iterator[str]:
     assert solution.decisions is not None
     staged, label = solution.staged, solution.staged.program.variables.label

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from spdsl.errors import ModelError, plural
 from spdsl.expand.blocks import StagedProgram
-from spdsl.solve.methods.decomposition import Decomposition, can_list, common_obstacle, proposals
+from spdsl.solve.methods.decomposition import NOISE, Decomposition, can_list, common_obstacle, proposals
 from spdsl.solve.methods.nested import Nested
 from spdsl.solve.methods.sampled import Sampled
 from spdsl.solve.policy import cycles, storage
@@ -162,8 +162,12 @@ class _PolicyRun:
         solution.find_policy = self.policy if self._passes.master.is_bounded else None
         decisions = self._passes.search.decisions
         if decisions is None and sampled.paths:
-            solution = follower.simulated(solution, sampled.paths, sampled.doubt, sampled.shortfall, noise)
-            decisions = [sampled.paths.first.decisions[None], *sampled.paths.decisions]
+            paths, rest = sampled.paths, (sampled.doubt, sampled.shortfall, noise)
+            # Any other noise is tried only after the verdict has turned the plan down.
+            if noise != NOISE[0]:
+                paths = follower.exact_paths(follower.simulated(solution, paths, *rest), paths)
+            solution = follower.simulated(solution, paths, *rest)
+            decisions = [paths.first.decisions[None], *paths.decisions]
         if decisions and solution.find_policy:
             chances = [level.probability for level in solution.tree.levels]
             solution.find_worth = lambda: worth_of_states(self.policy(), self._scaled, decisions, chances)

@@ -13,6 +13,7 @@ import numpy as np
 from spdsl.errors import ModelError
 from spdsl.estimates import Estimate
 from spdsl.numeric import Floats, Ints
+from spdsl.solve.audit import inexact_nodes
 from spdsl.solve.policy.feasible import extreme_scores
 from spdsl.solve.policy.graph import LawGraph
 from spdsl.solve.policy.passes import Passes
@@ -26,6 +27,7 @@ from spdsl.tree.factored import LawTree
 from spdsl.tree.nodes import Level, Tree
 
 _MOST_SUSPECTS = 30
+_MOST_ROUGH = 0.02
 # A dual is weighted by its node's probability, which must not vanish on a long route.
 _LEAST_PROBABILITY = 1e-250
 
@@ -48,6 +50,12 @@ class Follower:
         estimate = Estimate(search.shown(mean) or 0.0, halfwidth * search.unit)
         along = partial(self._along, solution, paths.first.decisions, noise)
         return replace(solution, simulated=Simulated(estimate, len(paths.costs), doubt, shortfall, along))
+
+    def exact_paths(self, simulated: Solution, paths: Paths) -> Paths:
+        """Among a million LPs a few come out too roughly for the verdict, which would lose the whole policy for them.
+        Those paths are not shown, unless they are too many to be put down to rounding."""
+        is_rough = np.any([inexact_nodes(simulated, t) for t in range(1, simulated.tree.stage_count)], axis=0)
+        return paths.showing(~is_rough) if is_rough.sum() <= math.ceil(_MOST_ROUGH * len(is_rough)) else paths
 
     def _on(
         self, solution: Solution, tree: Tree, decisions: list[Floats], prices: list[Floats], noise: float

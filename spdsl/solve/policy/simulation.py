@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spdsl.estimates import Estimate
-from spdsl.numeric import Floats, Ints, distinct_rows
+from spdsl.numeric import Flags, Floats, Ints, distinct_rows
 from spdsl.solve.policy.horizon import Horizon
 from spdsl.solve.policy.master import Proposal
 from spdsl.solve.policy.passes import Passes, Visits
@@ -55,6 +55,18 @@ class Paths:
             outcomes=by_stage([part.outcomes for part in parts]),
             decisions=by_stage([part.decisions for part in parts]),
             prices=by_stage([part.prices for part in parts]),
+        )
+
+    def showing(self, is_shown: Flags) -> Paths:
+        """With the details of only some of those that have any. The estimate still counts them all."""
+        order = np.argsort(np.pad(~is_shown, (0, len(self.costs) - len(is_shown)), constant_values=True), kind="stable")
+        return replace(
+            self,
+            costs=self.costs[order],
+            weights=self.weights[order],
+            outcomes=[table[is_shown] for table in self.outcomes],
+            decisions=[table[is_shown] for table in self.decisions],
+            prices=[table[is_shown] for table in self.prices],
         )
 
     @property

@@ -71,6 +71,20 @@ minimize(20 + spare(1) + 1e6*spare(T)); writeln(getsol(spare(1)))"""
     assert [ran.solves[0].bound, *ran.numbers] == approx([21 + 1e6 * beyond, 1], rel=0.01)
 
 
+def test_a_path_that_rounding_has_spoilt_is_not_shown(monkeypatch):
+    def reported(self, count, plain=sampled.Sampled._reported):
+        paths = plain(self, count)
+        paths.decisions[3][5] += 1e-3
+        counts.append(len(paths.decisions[3]))
+        return paths
+
+    counts, dam = [], Dam()
+    monkeypatch.setattr(sampled.Sampled, "_reported", reported)
+    ran = run(dam.text(after="writeln(spgetpathcount)"), iterations=8)
+    assert ran.numbers == [counts[-1] - 1]
+    assert_is_a_policy(ran.solves[0], dam)
+
+
 def assert_is_a_policy(solve, dam):
     assert solve.status == "limit"
     assert (solve.bound or 0) <= dam.optimum() <= solve.objective + 3 * solve.halfwidth
