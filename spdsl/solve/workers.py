@@ -98,9 +98,13 @@ class _Station:
 _station: _Station
 
 
-def _start_process(station: _Station, parent: int) -> None:
+def _install(station: _Station) -> None:
     global _station
     _station = station
+
+
+def _start_process(station: _Station, parent: int) -> None:
+    _install(station)
     # Ctrl-C is the parent's to deal with.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
@@ -151,14 +155,14 @@ class _Processes(Workers):
         self.count = usable_processes(count)
         self._pool: Any = None
 
-    def _start(self) -> None:
+    def _start(self, recipe: bytes) -> None:
         import loky
 
         with _ctrl_c_held_back():
             self._pool = loky.ProcessPoolExecutor(
                 self.count,
                 initializer=_start_process,
-                initargs=(_Station(pickle.dumps(self._recipe)), os.getpid()),
+                initargs=(_Station(recipe), os.getpid()),
                 env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             )
         # Making the pool can lift the mask as well, and the processes start with its first task.
@@ -172,7 +176,7 @@ class _Processes(Workers):
         for _ in range(1 + _MOST_RESTARTS):
             try:
                 if self._pool is None:
-                    self._start()
+                    self._start(pickle.dumps(self._recipe))
                 waiting = [k for k in range(len(tasks)) if k not in results]
                 futures = [self._pool.submit(_call_in_process, method, pickle.dumps(tasks[k])) for k in waiting]
                 for number, future in zip(waiting, futures, strict=True):
@@ -198,8 +202,9 @@ class Partner(_Processes):
 
     def __init__(self, make: Callable[..., Any], arguments: Task) -> None:
         super().__init__(make, arguments, 1)
-        self._start()
-        self._pending: Any = None
+        # Data that goes with the start of a process holds the caller up until that has read it.
+        self._start(b"")
+        self._pending: Any = self._pool.submit(_install, _Station(pickle.dumps(self._recipe)))
 
     def ask(self, method: str, task: Task) -> None:
         from loky import BrokenProcessPool

@@ -15,12 +15,11 @@ from measure import SHARED, SPDSL, measure, publish, require_shared
 
 BENCH, SHAPES = SHARED / "bench", Path(__file__).with_name("horizons")
 SECONDS = 60
-# What each run on one core and on two has to reach.
-CORE_BOUNDS = {"T=12": 20.5e6, "T=120": 182e6}
 
 
 def train(model, bound, parameters, workers):
-    """In a process of its own. One core is timed as the peers are, in processor time since the process began."""
+    """In a process of its own. One core is timed as the peers are, in processor time since the process began.
+    With no bound to reach, it stops after the usual seconds."""
     from spdsl.history.options import Options
     from spdsl.monitor import Monitor
     from spdsl.workspace import Workspace
@@ -29,17 +28,18 @@ def train(model, bound, parameters, workers):
 
     class Watch(Monitor):
         def trained(self, milestone):
-            if (milestone.bound or 0) >= bound:
-                print(time.process_time() if workers == 1 else 0, time.perf_counter() - started, flush=True)
+            elapsed = time.perf_counter() - started
+            if elapsed >= SECONDS if bound is None else (milestone.bound or 0) >= bound:
+                print(time.process_time(), elapsed, milestone.bound, milestone.iterations, flush=True)
                 raise SystemExit
 
     Workspace(Options(workers=workers, gap=1e-6), Watch()).load(Path(model), parameters)
 
 
 def seconds_to(bound, model, parameters, workers=1):
-    """Processor time, and elapsed time."""
+    """Processor time, elapsed time, the bound and the iterations."""
     task = json.dumps([str(model), bound, parameters, workers])
-    return list(map(float, measure([sys.executable, __file__, "--train", task]).output.split()[-2:]))
+    return list(map(float, measure([sys.executable, __file__, "--train", task]).output.split()[-4:]))
 
 
 def with_the_textbooks_sample(folder, stages):
@@ -92,9 +92,11 @@ def peers():
 
 def cores():
     rows = []
-    for work, bound in CORE_BOUNDS.items():
-        one, two = (seconds_to(bound, BENCH / "brazil.sp", dict([work.split("=")]), n)[1] for n in (1, 2))
-        rows.append([f"`{work}`, to {bound / 1e6:g} million", f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}"])
+    for stages in (12, 120):
+        _, one, bound, alone = seconds_to(None, BENCH / "brazil.sp", {"T": stages})
+        _, two, _, together = seconds_to(bound, BENCH / "brazil.sp", {"T": stages}, workers=2)
+        runs = (f"{seconds:.0f} s, {count:,.0f} iterations" for seconds, count in ((one, alone), (two, together)))
+        rows.append([f"`T={stages}`, to {bound / 1e6:.2f} million", *runs, f"{one / two:.2f}"])
     publish("brazil cores", ["Problem", "One process", "`--workers 2`", "Gain"], rows)
 
 

@@ -144,11 +144,12 @@ class Sampled:
     def solve(self) -> None:
         passes, search = self._passes, self._search
         count, first, growth = _FEWEST_PATHS, search.iterations, _GROWTH
+        self.crew.start()
         while True:
             bound, paid, known = search.bound, passes.penalties_paid, len(passes.journal)
             self.hunt(only_if_limited=search.iterations > first)
             since = search.iterations - self._strengthened_at
-            self.train(search.iterations + max(_FIRST_CHECK, growth * since))
+            self.train(search.iterations + max(_FIRST_CHECK * self.crew.size, growth * since))
             count = max(count, search.iterations // _ITERATIONS_PER_PATH)
             if (checked := self._check(count)) is None:
                 continue

@@ -26,8 +26,8 @@ from spdsl.solve.settings import Settings
 from spdsl.solve.workers import Partner, PartnerLost, usable_processes
 from spdsl.tree.sampling import Stream, generator
 
-# Partners take about as long to start as so many LPs, which are solved without them.
-_SOLVES_ALONE = 3000
+# Partners take about as long to start, and to do their first and slowest round, as so many LPs and rounds take here.
+_SOLVES_ALONE, _ROUNDS_ALONE = 1200, 2
 # A round covers about so many stages on each side: enough to outweigh the swap, and few enough to keep the cuts fresh.
 _STAGES_PER_ROUND = 48
 
@@ -78,17 +78,20 @@ class Crew:
     def __init__(self, passes: Passes, trainer: Trainer, walker: Walker) -> None:
         self._passes, self._trainer, self._walker = passes, trainer, walker
         settings = passes.search.settings
-        self._size = 1 if settings.scheduler else usable_processes(settings.workers)
+        self._unstarted = 0 if settings.scheduler else usable_processes(settings.workers) - 1
         # For each partner, the entries of the journal that it knows: all before the first number, and the range.
         self._partners: dict[Partner, tuple[int, range]] = {}
         self._round = math.ceil(_STAGES_PER_ROUND / trainer.path_length)
-        self._has_started = self._has_joined = False
+        self._rounds, self._has_joined = 0, False
 
-    def _start(self) -> None:
+    def start(self) -> None:
+        """The partners warm up on a round of their own, while this process goes on."""
         horizon, settings = self._passes.horizon, replace(self._passes.search.settings.auxiliary(), workers=1)
-        self._has_started = True
-        for number in range(1, self._size):
-            self._partners[Partner(_Hand, (horizon, settings, number))] = 0, range(0)
+        for number in range(1, 1 + self._unstarted):
+            partner = Partner(_Hand, (horizon, settings, number))
+            self._partners[partner] = 0, range(0)
+            self._ask(partner, "train", [self._trainer.batch_after(0)], self._passes.strength)
+        self._unstarted = 0
 
     @property
     def size(self) -> int:
@@ -111,9 +114,11 @@ class Crew:
     def train(self, most: float) -> int:
         """Does at least one iteration and no more than the `most`, and tells how many."""
         passes = self._passes
-        if not self._has_started:
-            self._start()
-        self._has_joined = self._has_joined or (bool(self._partners) and passes.solvers.solves > _SOLVES_ALONE)
+        is_warm = self._rounds >= _ROUNDS_ALONE and passes.solvers.solves > _SOLVES_ALONE
+        if is_warm and not self._has_joined:
+            self._has_joined = True
+            self._take_news()
+        self._rounds += 1
         count = int(min(self._trainer.batch_after(passes.search.iterations // self.size), most))
         batches = [count] * (self._round if count == 1 else 1)
         if self.size == 1 or sum(batches) * self.size > most:
@@ -123,13 +128,17 @@ class Crew:
             self._ask(partner, "train", batches, passes.strength)
         for count in batches:
             self._trainer.iterate(count)
+        self._take_news()
+        return sum(batches) * self.size
+
+    def _take_news(self) -> None:
+        passes = self._passes
         for partner in list(self._partners):
             if isinstance(news := self._answer(partner), list):
                 first = len(passes.journal)
                 for entry in news:
                     passes.add(*entry)
                 self._partners[partner] = self._partners[partner][0], range(first, len(passes.journal))
-        return sum(batches) * self.size
 
     def follow(self, first: Proposal, draws: list[Draw], in_detail: bool) -> list[Paths] | None:
         """There is a draw for each of the crew. None if a dead end has changed the first stage."""

@@ -22,7 +22,7 @@ from spdsl.solve.policy.cuts import Cuts
 from spdsl.solve.policy.passes import Passes
 from spdsl.solve.policy.stages import Stage
 from spdsl.solve.policy.stopping import Inconclusive
-from spdsl.solve.policy.subproblems import Batch, Infeasible, Subproblem
+from spdsl.solve.policy.subproblems import Batch, Infeasible, Subproblem, Unbounded
 from spdsl.solve.rewrites.propagation import propagated_bounds
 
 # So many of a stage's random numbers each get a path on which they are always highest, and one where lowest.
@@ -96,15 +96,31 @@ def _at_corners(stage: Stage, limits: Cuts, box: _Box, deadline: float) -> Batch
         costless = replace(stage, own=choice, varying_cost=stage.varying_cost.emptied())
         if (corners := _corners(costless, limits, box, max(_MOST_CORNER_SOLVES // count, 1))) is None:
             return None
-        problem = Subproblem(costless)
-        problem.lp.catch_up(limits)
-        try:
-            found = problem.solve(np.tile(np.arange(count), len(corners)), corners.repeat(count, axis=0), deadline)
-        except Inconclusive:
-            return None
+        hardest = _hardest(costless, limits)
+        found = hardest and _solved(hardest, limits, corners, deadline)
+        if not isinstance(found, Batch):
+            found = _solved(costless, limits, corners, deadline)
         if isinstance(found, Batch) or (isinstance(found, Infeasible) and not own.integer.any()):
             return found
     return None
+
+
+def _solved(stage: Stage, limits: Cuts, corners: Floats, deadline: float) -> Batch | Infeasible | Unbounded | None:
+    problem, count = Subproblem(stage), len(stage.varying_rhs.values)
+    problem.lp.catch_up(limits)
+    try:
+        return problem.solve(np.tile(np.arange(count), len(corners)), corners.repeat(count, axis=0), deadline)
+    except Inconclusive:
+        return None
+
+
+def _hardest(stage: Stage, limits: Cuts) -> Stage | None:
+    """With one made-up outcome that is harder to meet than all the real ones, where there is such a one."""
+    sides, (can_rise, can_fall) = stage.varying_rhs, _absorbs(stage, limits)
+    if len(stage.varying_own.rows) or len(stage.varying_linking.rows) or not (can_rise | can_fall)[sides.rows].all():
+        return None
+    values = np.where(can_rise[sides.rows], sides.values.min(axis=0), sides.values.max(axis=0))
+    return replace(stage.only(np.zeros(1, np.int64)), varying_rhs=sides._replace(values=values[None]))
 
 
 def _absorbs(stage: Stage, limits: Cuts) -> tuple[Flags, Flags]:

@@ -147,7 +147,7 @@ def test_a_seed_and_a_number_of_workers_fix_the_result(monkeypatch):
     monkeypatch.setattr(crew, "_SOLVES_ALONE", 0)
     monkeypatch.setattr(sampled, "_REPORTED_PATHS", 200)
     dam = Dam(chain=True)
-    first, second = (run(dam.text(), workers=2, iterations=48).solves[0] for _ in range(2))
+    first, second = (run(dam.text(), workers=2, iterations=160).solves[0] for _ in range(2))
     assert (first.bound, first.objective) == approx((second.bound, second.objective), rel=1e-9)
     assert_is_a_policy(first, dam)
     assert first.bound == approx(dam.optimum(), rel=0.01)
