@@ -47,6 +47,8 @@ class RunOptions(TypedDict, total=False):
     allow_system: bool
     diagnosis_time: float
     rescale: bool
+    sense: str
+    sample: int
     iterations: int
     load_policy: File
     save_policy: File

@@ -80,22 +80,27 @@ class Workspace:
         self.compiler.title = path.stem
         if companions or path.suffix.lower() in SMPS_CORES:
             return self._compile_smps(path, companions)
+        self._refuse_a_sense()
         source = files.read_source(path)
         if not source.text.strip():
             raise ModelError("the file is empty", Span(source, 0, 0))
         return self.compile(source)
 
+    def _refuse_a_sense(self) -> None:
+        if self.history.options.sense:
+            raise UsageError("a sense can be given only for SMPS files; a model calls minimize or maximize")
+
     def _compile_smps(self, core: Path, companions: Sequence[Path]) -> Compiled:
         from spdsl.formats.smps.reader import read_smps
 
-        run = self.run
-        problem = read_smps(core, companions, run.stochastic.program, run.monitor, self.history.options.rescale)
-        run.stochastic.trees.replace(problem.tree)
+        run, options, stochastic = self.run, self.history.options, self.run.stochastic
+        problem = read_smps(core, companions, stochastic.program, stochastic.trees, run.monitor, options.rescale)
+        sense = options.sense or ("max" if problem.maximize else "min")
         self.execute(self.compile(Source(str(core), 'uses "mmsp"\ndeclarations Objective: splinctr end-declarations')))
         self.compiler.namespace[self.compiler.globals.symbols["Objective"].python] = problem.objective
         self.compiler.title = problem.name or core.stem
         first_site = len(run.sites)
-        compiled = self.compile(Source(str(core), f"{'maximize' if problem.maximize else 'minimize'}(Objective)"))
+        compiled = self.compile(Source(str(core), f"{sense}imize(Objective)"))
         # That statement is in no file, so messages must not point to it.
         run.sites[first_site:] = [None] * (len(run.sites) - first_site)
         return compiled
@@ -132,6 +137,8 @@ class Workspace:
         solve: bool = True,
     ) -> int | None:
         """Without `solve`, the model stops at its first stochastic problem."""
+        if isinstance(model, Source):
+            self._refuse_a_sense()
         supplied = self.compiler.supplied = Supplied(self.run, data) if data else None
         compiled = self.compile_file(model) if isinstance(model, Path) else self.compile(model)
         self.set_parameters(parameters)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from spdsl.analysis.plans import with_first_plan
 from spdsl.errors import ModelError
@@ -42,6 +42,8 @@ class Quality:
     bound: Estimate
     value: Estimate | None = None
     gap: Estimate | None = None
+    # The solves that ended short of their optimum.
+    stopped: tuple[str, ...] = ()
 
 
 def assess(staged: StagedProgram, process: Process, design: Design, settings: Settings) -> Quality:
@@ -63,13 +65,17 @@ def assess(staged: StagedProgram, process: Process, design: Design, settings: Se
     bounds = [optimum.bound or 0.0 for optimum in optima]
     quality = Quality(design, staged.maximize, plan, Estimate.of(bounds, design.confidence))
     if any(map(is_random, process[2:])):
-        return quality
+        return replace(quality, stopped=tuple(sampler.stopped))
     held, sign = with_first_plan(staged, candidate), -1 if staged.maximize else 1
-    gaps = [sign * (sampler.value(held, design.samples, Stream.REPLICATIONS, k) - bounds[k]) for k in replications]
+    repeated = [
+        sampler.value(held, design.samples, f"the plan on replication {k + 1}", Stream.REPLICATIONS, k)
+        for k in replications
+    ]
+    gaps = [sign * (value - bound) for value, bound in zip(repeated, bounds, strict=True)]
     batch = math.ceil(design.evaluations / _BATCHES)
-    values = [sampler.value(held, batch, Stream.EVALUATIONS, k) for k in range(_BATCHES)]
+    values = [sampler.value(held, batch, f"the plan on batch {k + 1}", Stream.EVALUATIONS, k) for k in range(_BATCHES)]
     gap = Estimate.of([max(gap, 0.0) for gap in gaps], design.confidence, one_sided=True)
-    return replace(quality, value=Estimate.of(values, design.confidence), gap=gap)
+    return replace(quality, value=Estimate.of(values, design.confidence), gap=gap, stopped=tuple(sampler.stopped))
 
 
 @dataclass
@@ -77,24 +83,27 @@ class _Sampler:
     process: Process
     design: Design
     settings: Settings
+    stopped: list[str] = field(default_factory=list)
 
-    def _solved(self, staged: StagedProgram, count: int, stream: Stream, *parts: int) -> Solution:
+    def _solved(self, staged: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> Solution:
         branches = [count] * len(self.process)
         tree = sampled_tree(self.process, branches, self.design.scheme, generator(self.design.seed, stream, *parts))
         solution = solve_staged(staged, tree, self.settings.restarted())
         if solution.interrupted:
             raise KeyboardInterrupt
+        if solution.status in (Status.LIMIT, Status.APPROXIMATE):
+            self.stopped.append(what)
         return solution
 
     def solve(self, staged: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> Solution:
-        solution = self._solved(staged, count, stream, *parts)
+        solution = self._solved(staged, count, what, stream, *parts)
         if solution.decisions is None or solution.bound is None:
             state = "not solved within the limit" if solution.status is Status.LIMIT else solution.status
             raise ModelError(f"the problem on {what} is {state}")
         return solution
 
-    def value(self, held: StagedProgram, count: int, stream: Stream, *parts: int) -> float:
-        solution = self._solved(held, count, stream, *parts)
+    def value(self, held: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> float:
+        solution = self._solved(held, count, what, stream, *parts)
         if solution.status is Status.INFEASIBLE:
             return -math.inf if held.maximize else math.inf
         if solution.objective is None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from spdsl import files
 from spdsl.compiler.program import Compiled
 from spdsl.errors import ModelError, UsageError
-from spdsl.history.options import Options
+from spdsl.history.options import SENSES, Options
 from spdsl.runtime.parameters import named_values
 from spdsl.solve.settings import ALGORITHMS, METHODS
 from spdsl.workspace import SMPS_CORES, Workspace
@@ -94,9 +94,16 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
         help="seconds, in all, for explaining infeasible and unbounded solves (default 5)",
     )
     add("--rescale", action="store_true", help="make the probabilities in an SMPS file add up to 1")
+    add("--sense", choices=SENSES, help="minimize or maximize an SMPS problem, whatever its core says")
     add("--allow-system", action="store_true", help="let the model run commands with `system`")
     add("--quiet", "-q", action="store_true", help="show no progress, summaries or routine notes")
     add("--verbose", "-v", action="store_true", help="show the solver's log")
+
+
+def add_sample(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sample", metavar="N", type=at_least(1), help="put a sample of N scenarios in the tree's place"
+    )
 
 
 def options(arguments: argparse.Namespace) -> Options:

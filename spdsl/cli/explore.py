@@ -14,6 +14,7 @@ from spdsl.problems.export import export_format
 
 def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
+    shared.add_sample(parser)
     parser.add_argument("--json", metavar="PATH", type=shared.output_file, help="write the figures")
 
 
@@ -42,6 +43,7 @@ def analyze(arguments: argparse.Namespace, terminal: Terminal) -> int:
 
 def add_export_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
+    shared.add_sample(parser)
     help = "the file to write; its extension gives the format"
     parser.add_argument("--output", "-o", metavar="OUT", type=shared.output_file, required=True, help=help)
 

@@ -19,6 +19,7 @@ from spdsl.workspace import Workspace
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
+    shared.add_sample(parser)
     parser.add_argument("--json", metavar="PATH", type=shared.output_file, help="write a summary of each solve")
     parser.add_argument("--report", metavar="PATH", type=shared.output_file, help="write an HTML report")
     parser.add_argument("--csv", metavar="PATH", type=shared.output_file, help="write the full solution as a table")

@@ -10,6 +10,7 @@ from spdsl.cli.explore import json_number
 from spdsl.cli.run import open_workspace, write_json
 from spdsl.display.tables import short, table
 from spdsl.display.terminal import Terminal
+from spdsl.errors import listing, plural
 from spdsl.tree.sampling import Scheme
 
 
@@ -56,6 +57,12 @@ def sample(arguments: argparse.Namespace, terminal: Terminal) -> int:
         settings = workspace.history.solve_settings()
         quality = assess(question.staged(settings), workspace.run.stochastic.trees.process(), design, settings)
     terminal.end_line()
+    if quality.stopped:
+        terminal.warn(
+            f"{plural(len(quality.stopped), 'solve')} stopped short of the optimum ({listing(quality.stopped, 3)}), "
+            "so the estimates still hold but are weaker than they could be",
+            hint="allow more with --time-limit or --iterations, or use fewer --samples",
+        )
     terminal.write(_text(quality))
     if arguments.json:
         estimates = {"bound": quality.bound, "value": quality.value, "gap": quality.gap}
@@ -63,7 +70,7 @@ def sample(arguments: argparse.Namespace, terminal: Terminal) -> int:
             key: estimate and {name: json_number(part) for name, part in estimate._asdict().items()}
             for key, estimate in estimates.items()
         }
-        content |= {"maximize": quality.maximize, "confidence": design.confidence}
+        content |= {"maximize": quality.maximize, "confidence": design.confidence, "stopped": len(quality.stopped)}
         write_json(arguments.json, content | {"plan": {str(label): value for label, value in quality.plan.items()}})
     return 0
 

@@ -9,6 +9,8 @@ from spdsl.errors import UsageError
 from spdsl.solve.checked import check_solver
 from spdsl.solve.settings import ALGORITHMS, METHODS
 
+SENSES = ("min", "max")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -26,6 +28,8 @@ class Options:
     allow_system: bool = False
     diagnosis_time: float = 5.0
     rescale: bool = False
+    sense: str | None = None
+    sample: int | None = None
     iterations: int | None = None
     load_policy: str | os.PathLike[str] | None = None
     save_policy: str | os.PathLike[str] | None = None
@@ -39,10 +43,12 @@ class Options:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | float) and value >= 0):
                 raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
-        if not isinstance(self.workers, int) or self.workers < 1:
-            raise UsageError(f"workers must be a whole number of at least 1, not {self.workers!r}")
-        if self.iterations is not None and not (isinstance(self.iterations, int) and self.iterations >= 0):
-            raise UsageError(f"iterations must be a whole number of at least 0, not {self.iterations!r}")
+        if self.sense not in (None, *SENSES):
+            raise UsageError(f"unknown sense '{self.sense}'; choose one of {', '.join(SENSES)}")
+        for name, least in (("workers", 1), ("sample", 1), ("iterations", 0)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and value >= least):
+                raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
         for name in ("load_policy", "save_policy"):
             if not isinstance(getattr(self, name), str | os.PathLike | None):
                 raise UsageError(f"{name} must be the name of a file, not {getattr(self, name)!r}")

@@ -112,6 +112,8 @@ class History:
     def pose(self, question: questions.Question) -> questions.Question:
         """Every solve starts here."""
         self.question = question
+        if self.options.sample and question.program.stages is not None:
+            self._run.stochastic.trees.sample(self.options.sample, self.options.seed)
         if self.stops_at(question):
             raise Posed
         self.warn_of_changed_laws(question)

@@ -23,7 +23,7 @@ from spdsl.tree.lattice import Fitting, joins_of
 from spdsl.tree.laws import AnyLaw, Chain, Law, Process, chain_in, listed
 from spdsl.tree.nodes import ScenarioTree
 from spdsl.tree.probabilities import ProbabilityRules
-from spdsl.tree.sampling import generator
+from spdsl.tree.sampling import Scheme, Stream, branching_for, generator, sampled_tree
 from spdsl.tree.shape import GrowingShape, ListedShape, Shape, UniformShape
 
 _MOST_UNDOS = 20
@@ -62,6 +62,9 @@ class TreeBuilder:
         # A generated tree stays usable when values are changed; it is generated again on demand.
         self._generated = False
         self._lattice: _Lattice | None = None
+        self._sample: ScenarioTree | None = None
+        # What to say, in place of the routines to call, where laws that a file has set make no tree.
+        self.why_none: ModelError | None = None
 
     @property
     def exists(self) -> bool:
@@ -75,7 +78,7 @@ class TreeBuilder:
         if self._draft is not None:
             raise MmspError(120, "the tree is not finished", hint="call spgentree once it has all its values")
         if self._laws:
-            raise MmspError(
+            raise self.why_none or MmspError(
                 120, "the distributions are set, but not the tree", hint="call spgenexhtree or spgensampletree first"
             )
         if self.stages.require() == 1:
@@ -100,6 +103,18 @@ class TreeBuilder:
                 hint="give each element a law, and write the dependence between stages as an sprandexp",
             )
         return [[Law(level.elements, level.values, level.conditional)] for level in tree.nodes().levels]
+
+    def sample(self, scenarios: int, seed: int) -> None:
+        """Puts a sample of its distribution in the tree's place, unless that is one already."""
+        if self._tree is not None and self._tree is self._sample:
+            return
+        process, is_from_laws = self.process(), self._origin.is_from_laws or not (self._generated or self._draft)
+        branches, random = branching_for(process, scenarios), generator(seed, Stream.SOLVED_SAMPLE)
+        self._sample = self.replace(sampled_tree(process, branches, Scheme.LATIN_HYPERCUBE, random), is_from_laws)
+        self.rules.monitor.note(
+            f"solving a sample of {plural(self._sample.scenario_count, 'scenario')}, whose optimum only estimates "
+            "the true one; 'spdsl sample' gives intervals"
+        )
 
     def warn_of_changed_laws(self) -> None:
         """For whoever is about to work on the tree, which does not follow the laws that are set after it."""

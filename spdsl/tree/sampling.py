@@ -40,6 +40,7 @@ class Stream(IntEnum):
     FORESEEN_PATHS = auto()
     GUIDING_PATHS = auto()
     POLICY_PATHS = auto()
+    SOLVED_SAMPLE = auto()
 
 
 def generator(seed: int, stream: Stream | None = None, *parts: int) -> np.random.Generator:
@@ -101,6 +102,17 @@ def sampled_tree(
         sample = Law(elements_in(others), draw(others, count, scheme, random), np.full(count, 1 / count))
         stages.append([chain, sample] if chain else [sample])
     return tree_of(stages)
+
+
+def branching_for(process: Process, scenarios: int) -> list[int]:
+    """For each stage, so many draws that they make at most these scenarios, and about as many in each random one."""
+    waiting = [stage for stage, laws in enumerate(process) if is_random(independent(laws))]
+    branches = [1] * len(process)
+    while waiting:
+        count = round(scenarios ** (1 / len(waiting)))
+        count -= count ** len(waiting) > scenarios
+        branches[waiting.pop()], scenarios = count, scenarios // count
+    return branches
 
 
 def _drawn_at_each_node(process: Process, widths: list[int], scheme: Scheme, random: np.random.Generator) -> Tree:

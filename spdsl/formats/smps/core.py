@@ -30,6 +30,8 @@ class Core:
     spans: dict[Entry, Span] = field(default_factory=dict)
     # The name of the one set in each of RHS, RANGES and BOUNDS.
     sets: dict[str, str] = field(default_factory=dict)
+    # Where an entry is given the value that it already has.
+    repeats: dict[Entry, Span] = field(default_factory=dict)
 
     def value(self, entry: Entry) -> float:
         return self.values.get(entry, _DEFAULTS.get(entry.part, 0.0))
@@ -127,9 +129,11 @@ def _read_vector(core: Core, section: Section) -> None:
 
 
 def _store(core: Core, entry: Entry, value: float, line: Line) -> None:
-    if entry in core.values:
+    if core.values.get(entry, value) != value:
         raise ModelError(f"{entry} already has a value, on line {core.spans[entry].line}", line.span)
-    if not core.is_ignored(entry):
+    if entry in core.values:
+        core.repeats.setdefault(entry, line.span)
+    elif not core.is_ignored(entry):
         core.values[entry], core.spans[entry] = value, line.span
 
 

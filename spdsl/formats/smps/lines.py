@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from spdsl.errors import ModelError, Source, Span, spelling_hint
@@ -77,9 +78,30 @@ class Section(NamedTuple):
         )
 
 
-def parse(source: Source, monitor: Monitor, parser: Callable[[list[Section]], Parsed]) -> Parsed:
+def parse(
+    source: Source,
+    monitor: Monitor,
+    parser: Callable[[list[Section]], Parsed],
+    seems_whole: Callable[[Parsed], bool] | None = None,
+) -> Parsed:
+    """A file with no ENDATA is refused, unless what it says `seems_whole`."""
+    sections, has_end = _sections(source, monitor)
+    if has_end:
+        return _parsed(sections, parser)
+    end = Span(source, *[len(source.text.rstrip())] * 2)
+    if sections and seems_whole:
+        with suppress(ModelError):
+            if seems_whole(parsed := _parsed(sections, parser)):
+                hint = "check that nothing is missing from its end, and add the line ENDATA"
+                monitor.warn("the file ends without ENDATA; it is used, as its probabilities add up to 1", end, hint)
+                return parsed
+    raise ModelError(
+        "the file ends without ENDATA, so it may have been cut short" if sections else "the file is empty", end
+    )
+
+
+def _parsed(sections: list[Section], parser: Callable[[list[Section]], Parsed]) -> Parsed:
     """Fields are separated by blanks, unless that fails and fixed columns show names with blanks in them."""
-    sections = _sections(source, monitor)
     try:
         return parser(sections)
     except ModelError:
@@ -125,7 +147,8 @@ def _looks_like_header(words: list[str]) -> bool:
     return len(words) == 1 or words[0] in _HEADERS or (len(words) == 2 and words[0] in ("RHS", "RANGES", "BOUNDS"))
 
 
-def _sections(source: Source, monitor: Monitor) -> list[Section]:
+def _sections(source: Source, monitor: Monitor) -> tuple[list[Section], bool]:
+    """With whether they end in ENDATA."""
     sections: list[Section] = []
     lines = _lines(source)
     for line, is_header in lines:
@@ -134,16 +157,14 @@ def _sections(source: Source, monitor: Monitor) -> list[Section]:
                 raise ModelError("there is nothing before ENDATA", line.span)
             if following := next(lines, None):
                 monitor.warn("what follows ENDATA is ignored", following[0].span)
-            return sections
+            return sections, True
         if is_header:
             sections.append(Section(line, []))
         elif sections:
             sections[-1].lines.append(line)
         else:
             raise ModelError("this line is in no section", line.span)
-    end = len(source.text.rstrip())
-    message = "the file ends without ENDATA, so it may have been cut short" if sections else "the file is empty"
-    raise ModelError(message, Span(source, end, end))
+    return sections, False
 
 
 def _by_fixed_columns(sections: list[Section]) -> list[Section] | None:

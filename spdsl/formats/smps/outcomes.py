@@ -9,7 +9,7 @@ import numpy as np
 from spdsl.errors import ModelError
 from spdsl.formats.smps.entries import Entry
 from spdsl.formats.smps.outline import RandomEntry
-from spdsl.formats.smps.trees import ROUNDING
+from spdsl.formats.smps.stoch import ROUNDING
 from spdsl.ir.random import elements_of
 from spdsl.ir.stages import RandomStages
 from spdsl.numeric import Floats

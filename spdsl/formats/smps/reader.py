@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from spdsl import files
@@ -14,13 +15,14 @@ from spdsl.formats.smps.core import Core, read_core
 from spdsl.formats.smps.entries import Entry, Part
 from spdsl.formats.smps.lines import parse
 from spdsl.formats.smps.periods import Periods, read_periods
-from spdsl.formats.smps.stoch import read_stoch
+from spdsl.formats.smps.stoch import Stoch, read_stoch
 from spdsl.formats.smps.trees import Uncertainty, build_tree
 from spdsl.ir.linear import Linear, Relation
 from spdsl.ir.program import Program
 from spdsl.ir.random import Coefficient, Operation, Random
 from spdsl.monitor import Monitor
-from spdsl.tree.nodes import ScenarioTree
+from spdsl.tree.builder import TreeBuilder
+from spdsl.tree.factored import FactoredTree
 
 _RELATIONS = {"L": Relation.AT_MOST, "G": Relation.AT_LEAST, "E": Relation.EQUAL, "N": Relation.NONE}
 _NO_LIMIT = {Relation.AT_MOST: math.inf, Relation.AT_LEAST: -math.inf}
@@ -31,21 +33,43 @@ class SmpsProblem:
     name: str
     objective: Linear
     maximize: bool
-    tree: ScenarioTree
 
 
-def read_smps(core: Path, others: Sequence[Path], program: Program, monitor: Monitor, rescale: bool) -> SmpsProblem:
-    """Fills an empty program. `others` are the time and stoch files, or nothing if they lie beside the core."""
+def read_smps(
+    core: Path, others: Sequence[Path], program: Program, trees: TreeBuilder, monitor: Monitor, rescale: bool
+) -> SmpsProblem:
+    """Fills an empty program and its tree. `others` are the time and stoch files, or nothing if they lie beside
+    the core."""
     if len(others) not in (0, 2):
         raise UsageError("give an SMPS core file alone, or followed by its time and stoch files")
     problem = parse(files.read_source(core), monitor, read_core)
+    _warn_of_repeats(problem.repeats, monitor)
     _lift_default_bounds(problem, monitor)
     time_file, stoch_file = map(files.read_source, others or find_companions(core, monitor))
     periods = parse(time_file, monitor, lambda sections: read_periods(sections, problem))
-    stoch = parse(stoch_file, monitor, lambda sections: read_stoch(sections, problem, periods))
+    stoch = parse(stoch_file, monitor, lambda sections: read_stoch(sections, problem, periods), Stoch.adds_up)
+    _warn_of_repeats(stoch.repeats, monitor)
     uncertainty = build_tree(stoch, problem, periods, monitor, rescale)
     objective = _Filler(program, problem, periods, uncertainty).fill()
-    return SmpsProblem(problem.name, objective, problem.maximize, uncertainty.tree)
+    if uncertainty.continuous:
+        assert isinstance(uncertainty.tree, FactoredTree)
+        for law in (*chain.from_iterable(uncertainty.tree.laws), *uncertainty.continuous):
+            trees.add_law(law)
+        trees.why_none = ModelError(
+            f"{stoch.continuous[0].entries[-1]} has a continuous law, so the scenarios cannot be listed",
+            stoch.continuous[0].span,
+            "solve a sample of them with --sample N, or use 'spdsl sample'",
+        )
+    else:
+        trees.replace(uncertainty.tree)
+    return SmpsProblem(problem.name, objective, problem.maximize)
+
+
+def _warn_of_repeats(repeats: dict[Entry, Span], monitor: Monitor) -> None:
+    if repeats:
+        monitor.warn(
+            f"the same value is given again for {listing(repeats)}; it counts once", next(iter(repeats.values()))
+        )
 
 
 def _lift_default_bounds(core: Core, monitor: Monitor) -> None:

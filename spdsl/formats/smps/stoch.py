@@ -13,6 +13,9 @@ from spdsl.formats.smps.lines import Line, Section, without_title
 from spdsl.formats.smps.periods import Periods
 
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
+_CONTINUOUS = {"NORMAL": "mean [period] variance", "UNIFORM": "lowest [period] highest"}
+# Files give probabilities to eight or nine digits.
+ROUNDING = 1e-7
 _BOUNDS = {"LO": [Part.LOWER], "UP": [Part.UPPER], "FX": [Part.LOWER, Part.UPPER]}
 # Files disagree with their cores on this name. Any other could be a misspelt column.
 _USUAL_RHS = re.compile(r"rhs[0-9]*|right", re.IGNORECASE)
@@ -38,6 +41,18 @@ class Distribution:
 
 
 @dataclass
+class Continuous:
+    """The value of its entries is `offset + scale * z`, where z is standard normal, or uniform from 0 to 1."""
+
+    entries: list[Entry]
+    stage: int
+    is_normal: bool
+    offset: float
+    scale: float
+    span: Span
+
+
+@dataclass
 class Scenario:
     """`parent` is the position of an earlier scenario, or None for the core."""
 
@@ -50,14 +65,22 @@ class Scenario:
 @dataclass
 class Stoch:
     distributions: list[Distribution]
+    continuous: list[Continuous]
     scenarios: list[Scenario]
+    # Where an entry is given the value that it already has.
+    repeats: dict[Entry, Span]
+
+    def adds_up(self) -> bool:
+        """Whether it has probabilities, and they come to 1."""
+        lists = [own.outcomes for own in self.distributions] or [[scenario.outcome for scenario in self.scenarios]]
+        return all(abs(math.fsum(outcome.probability for outcome in own) - 1) <= ROUNDING for own in lists)
 
 
 def read_stoch(sections: list[Section], core: Core, periods: Periods) -> Stoch:
     reader = _Reader(core, periods)
     for section in without_title(sections, "STOCH"):
         reader.read(section)
-    return Stoch(list(reader.distributions.values()), reader.scenarios)
+    return Stoch(list(reader.distributions.values()), reader.continuous, reader.scenarios, reader.repeats)
 
 
 def _probability(line: Line, position: int) -> float:
@@ -72,45 +95,67 @@ class _Reader:
         self.core = core
         self.periods = periods
         self.distributions: dict[str | tuple[Entry, ...], Distribution] = {}
+        self.continuous: list[Continuous] = []
         self.scenarios: list[Scenario] = []
+        self.repeats: dict[Entry, Span] = {}
         self.scenario_positions: dict[str, int] = {}
         self.mode = "REPLACE"
 
     def read(self, section: Section) -> None:
         if section.name not in ("INDEP", "BLOCKS", "SCENARIOS"):
             raise section.refusal("stoch", "INDEP, BLOCKS and SCENARIOS")
-        self.mode = "REPLACE"
+        self.mode, law = "REPLACE", "DISCRETE"
         for position, option in enumerate(section.options, 1):
             if option in _MODES:
                 self.mode = option
+            elif option in _CONTINUOUS and section.name == "INDEP":
+                law = option
             elif option != "DISCRETE":
                 raise ModelError(
                     f"{section.name} {option} is not supported",
                     section.header.at(position),
-                    "only DISCRETE distributions are, with REPLACE, ADD or MULTIPLY",
+                    "only DISCRETE is, and for INDEP also NORMAL and UNIFORM, with REPLACE, ADD or MULTIPLY",
                 )
         if section.name == "INDEP":
             for line in section.lines:
-                self._independent(line)
+                self._independent(line, law)
         else:
             self._outcomes(section)
-        if self.scenarios and self.distributions:
+        if self.scenarios and (self.distributions or self.continuous):
             raise ModelError("SCENARIOS cannot share a file with INDEP or BLOCKS", section.header.span)
 
-    def _independent(self, line: Line) -> None:
+    def _independent(self, line: Line, law: str) -> None:
         is_bound = self._is_bound(line)
         value_at = 2 + is_bound
         form = "type set column" if is_bound else "column row"
-        line.require(f"{form} value [period] probability", value_at + 2, value_at + 3)
+        line.require(f"{form} {_CONTINUOUS.get(law, 'value [period] probability')}", value_at + 2, value_at + 3)
         entries = self._bounds(line) if is_bound else [self._entry(line, 1)]
         if self.core.is_ignored(entries[0]):
             return
         has_period = len(line.words) == value_at + 3
         stage = self.periods.read(line, value_at + 1) if has_period else self.periods.of_entry(entries[0])
+        if law in _CONTINUOUS:
+            self._continuous(entries, stage, law == "NORMAL", line, value_at)
+            return
         outcome = Outcome(_probability(line, len(line.words) - 1), line.span)
         self._distribution(tuple(entries), str(entries[-1]), stage, line).outcomes.append(outcome)
         for entry in entries:
             self._store(outcome, entry, line, value_at)
+
+    def _continuous(self, entries: list[Entry], stage: int, is_normal: bool, line: Line, position: int) -> None:
+        last = len(line.words) - 1
+        offset, second = line.number(position), line.number(last)
+        if second < (0 if is_normal else offset):
+            fault = "the variance is negative" if is_normal else "the highest value is below the lowest"
+            raise ModelError(fault, line.at(last))
+        scale, in_core = math.sqrt(second) if is_normal else second - offset, {self.core.value(e) for e in entries}
+        if self.mode != "REPLACE" and (len(in_core) > 1 or math.isinf(max(in_core, key=abs))):
+            raise ModelError(f"{self.mode} needs one finite value of {entries[-1]} in the core", line.span)
+        if self.mode == "ADD":
+            offset += max(in_core)
+        elif self.mode == "MULTIPLY":
+            offset, scale = offset * max(in_core), scale * max(in_core)
+        self.continuous.append(Continuous(entries, stage, is_normal, offset, scale, line.span))
 
     def _distribution(self, key: str | tuple[Entry, ...], name: str, stage: int, line: Line) -> Distribution:
         distribution = self.distributions.setdefault(key, Distribution(name, stage))
@@ -204,4 +249,6 @@ class _Reader:
                 raise ModelError(f"{self.mode} leaves {entry} undefined, as one of the numbers is infinite", line.span)
         if entry in outcome.values and (outcome.values[entry] != value or self.mode != "REPLACE"):
             raise ModelError(f"{entry} already has a value, on line {outcome.spans[entry].line}", line.span)
+        if entry in outcome.values:
+            self.repeats.setdefault(entry, line.span)
         outcome.values[entry], outcome.spans[entry] = value, line.span

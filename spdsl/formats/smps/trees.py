@@ -12,24 +12,23 @@ from spdsl.errors import ModelError, Span, plural
 from spdsl.formats.smps.core import Core
 from spdsl.formats.smps.entries import Entry, Part
 from spdsl.formats.smps.periods import Periods
-from spdsl.formats.smps.stoch import Distribution, Outcome, Scenario, Stoch
+from spdsl.formats.smps.stoch import ROUNDING, Continuous, Distribution, Outcome, Scenario, Stoch
 from spdsl.ir.random import Coefficient, Element
 from spdsl.monitor import Monitor
 from spdsl.numeric import Floats, Ints
 from spdsl.tree.factored import FactoredTree
-from spdsl.tree.laws import Law
+from spdsl.tree.laws import Law, NormalLaw, UniformLaw
 from spdsl.tree.memory import require_memory
 from spdsl.tree.nodes import Level, ScenarioTree, Tree, weighted_by_leaves
-
-# Files give probabilities to eight or nine digits.
-ROUNDING = 1e-7
 
 
 @dataclass
 class Uncertainty:
-    """`values` replace those of the core, and `spans` say where each is first given."""
+    """`values` replace those of the core, and `spans` say where each is first given. The `continuous` laws are not in
+    the tree."""
 
     tree: ScenarioTree
+    continuous: list[NormalLaw | UniformLaw]
     values: dict[Entry, Coefficient]
     spans: dict[Entry, Span]
     stages: dict[Element, int]
@@ -38,6 +37,7 @@ class Uncertainty:
 def build_tree(stoch: Stoch, core: Core, periods: Periods, monitor: Monitor, rescale: bool) -> Uncertainty:
     builder = _Builder(core, periods, rescale)
     tree = builder.from_scenarios(stoch.scenarios) if stoch.scenarios else builder.factored(stoch.distributions)
+    continuous = [builder.continuous(law) for law in stoch.continuous]
     if builder.misses and not rescale:
         total, what, span = max(builder.misses, key=lambda miss: abs(miss[0] - 1))
         others = len(builder.misses) - 1
@@ -47,7 +47,7 @@ def build_tree(stoch: Stoch, core: Core, periods: Periods, monitor: Monitor, res
             span,
             "--rescale makes them add up to 1",
         )
-    return Uncertainty(tree, builder.values, builder.spans, builder.stages)
+    return Uncertainty(tree, continuous, builder.values, builder.spans, builder.stages)
 
 
 class _Builder:
@@ -67,22 +67,40 @@ class _Builder:
             probabilities = self._probabilities(outcomes, distribution.name)
             entries, table = self._table(outcomes, [None] + [0] * (len(outcomes) - 1))
             varying = self._settle_constants(entries, table)
-            if stage == 0 and (varying or abs(probabilities.sum() - 1) > ROUNDING):
-                raise ModelError(
-                    f"{distribution.name} is random in the first period, {self.periods.name(0)}, which must be certain",
-                    outcomes[0].span,
-                )
-            for entry in (entries[k] for k in varying):
-                if stage > self.periods.of_entry(entry) and entry.row != self.core.objective:
-                    raise ModelError(
-                        f"{entry} is needed in period {self.periods.name(self.periods.of_entry(entry))}, "
-                        f"but is not revealed until {self.periods.name(stage)}",
-                        self.spans[entry],
-                    )
+            if varying or abs(probabilities.sum() - 1) > ROUNDING:
+                self._check_timing(distribution.name, [entries[k] for k in varying], stage, outcomes[0].span)
             if stage:
                 elements = tuple(self._element(entries[k], stage) for k in varying)
                 laws[stage].append(Law(elements, table[:, varying], probabilities))
         return FactoredTree(laws)
+
+    def continuous(self, law: Continuous) -> NormalLaw | UniformLaw:
+        for entry in law.entries:
+            self._claim(entry, law.span)
+        self._check_timing(str(law.entries[-1]), law.entries, law.stage, law.span)
+        element = self._element(law.entries[-1], law.stage)
+        self.values |= dict.fromkeys(law.entries, element)
+        if law.is_normal:
+            return NormalLaw((element,), np.array([law.offset]), np.array([[law.scale]]))
+        return UniformLaw((element,), *sorted([law.offset, law.offset + law.scale]))
+
+    def _check_timing(self, name: str, entries: list[Entry], stage: int, span: Span) -> None:
+        if stage == 0:
+            raise ModelError(
+                f"{name} is random in the first period, {self.periods.name(0)}, which must be certain", span
+            )
+        for entry in entries:
+            if stage > self.periods.of_entry(entry) and entry.row != self.core.objective:
+                raise ModelError(
+                    f"{entry} is needed in period {self.periods.name(self.periods.of_entry(entry))}, "
+                    f"but is not revealed until {self.periods.name(stage)}",
+                    self.spans[entry],
+                )
+
+    def _claim(self, entry: Entry, span: Span) -> None:
+        if entry in self.spans:
+            raise ModelError(f"{entry} is already in another distribution, on line {self.spans[entry].line}", span)
+        self.spans[entry] = span
 
     def from_scenarios(self, scenarios: list[Scenario]) -> Tree:
         outcomes = [scenario.outcome for scenario in scenarios]
@@ -134,10 +152,8 @@ class _Builder:
         for outcome in outcomes:
             for entry, span in outcome.spans.items():
                 if entry not in positions:
-                    if entry in self.spans:
-                        line = self.spans[entry].line
-                        raise ModelError(f"{entry} is already in another distribution, on line {line}", span)
-                    positions[entry], self.spans[entry] = len(positions), span
+                    self._claim(entry, span)
+                    positions[entry] = len(positions)
         require_memory(16 * len(outcomes) * len(positions), f"a table of {plural(len(outcomes), 'outcome')}")
         table = np.empty((len(outcomes), len(positions)))
         in_core = np.array([self.core.value(entry) for entry in positions])

@@ -14,6 +14,8 @@ from spdsl.ir.program import Program
 from spdsl.ir.stages import Stages
 from spdsl.ir.variables import Variables
 from spdsl.monitor import Monitor
+from spdsl.tree.builder import TreeBuilder
+from spdsl.tree.probabilities import ProbabilityRules
 
 CORE = core_with("RANGES\n R STOCK 9\nBOUNDS\n UI BND BUY 9\n MI BND SELL")
 STOCHS = [
@@ -46,10 +48,11 @@ def test_damaged_files(seed):
     for position in draw.choices(range(3), k=draw.randint(1, 2)):
         texts[position] = damaged(texts[position], draw)
     program = Program(Variables(), Stages())
+    trees = TreeBuilder(program.stages, ProbabilityRules(Monitor()))
     try:
-        problem = read_smps(saved(*texts), [], program, Monitor(), draw.random() < 0.5)
+        problem = read_smps(saved(*texts), [], program, trees, Monitor(), draw.random() < 0.5)
     except ModelError as error:
         assert error.diagnostic.span is not None
         assert str(error).startswith("news.")
     else:
-        expand(stage_program(program, problem.objective, problem.maximize), problem.tree.nodes())
+        expand(stage_program(program, problem.objective, problem.maximize), trees.current().nodes())

@@ -264,7 +264,13 @@ def test_faults_in_the_time_file(time, line, message):
     ("body", "line", "message"),
     [
         *((f"{name}\n X", 2, f"section {name} is not") for name in ("CHANCE", "ICC", "NODES", "DISTRIB", "SIMPLE")),
-        ("INDEP NORMAL\n B DEMAND 4 1", 2, "INDEP NORMAL is not supported"),
+        ("INDEP GAMMA\n B DEMAND 4 1", 2, "INDEP GAMMA is not supported"),
+        ("BLOCKS NORMAL", 2, "BLOCKS NORMAL is not supported"),
+        ("INDEP NORMAL\n B DEMAND 4 -1", 3, "the variance is negative"),
+        ("INDEP UNIFORM\n B DEMAND 4 3", 3, "below the lowest"),
+        ("INDEP UNIFORM\n B CAP 4 5", 3, "random in the first period"),
+        ("INDEP NORMAL ADD\n UP BND SELL 0 1", 3, "needs one finite value"),
+        (DEMANDS + "\nINDEP NORMAL\n B DEMAND 4 1", 6, "already in another distribution"),
         ("BLOCKS LINTR", 2, "BLOCKS LINTR is not supported"),
         ("INDEP\n SEL DEMAND 1 1", 3, "did you mean 'SELL'?"),
         ("INDEP\n B DEMAND 1 SOON 1", 3, "unknown period 'SOON'"),
@@ -286,6 +292,26 @@ def test_faults_in_the_time_file(time, line, message):
 def test_faults_in_the_stoch_file(body, line, message):
     error = failure(saved(stoch=stoch(body)))
     assert error.startswith(f"news.sto:{line}:") and message in error
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"core": core_with(" B CAP 10.0")},
+        {"core": edited(CORE, " SELL DEMAND 1", " SELL DEMAND 1 COST -3")},
+        {"stoch": stoch(block(" B DEMAND 2\n B DEMAND 2", " B DEMAND 6"))},
+    ],
+)
+def test_a_value_given_twice_counts_once(files):
+    ran = run(saved(**files))
+    assert ran.objectives == [approx(-6)] and "given again" in ran.warnings[0]
+
+
+def test_a_stoch_file_with_no_end_is_used_only_if_it_adds_up():
+    ran = run(saved(stoch=edited(STOCH, "ENDATA", "")))
+    assert ran.objectives == [approx(-6)] and "without ENDATA" in ran.warnings[0]
+    for end in (" B DEMAND 6", " LATER 0.5\nENDATA", " B DEMAND 2"):
+        assert "may have been cut short" in failure(saved(stoch=STOCH[: STOCH.index(end)]), rescale=True)
 
 
 def test_finding_the_other_files():
