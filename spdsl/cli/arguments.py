@@ -83,7 +83,7 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     add("--iterations", metavar="N", type=at_least(0), help="stop a decomposition after this many iterations")
     add("--load-policy", metavar="PATH", help="start sddp from the policy in this file")
     add("--save-policy", metavar="PATH", type=output_file, help="keep the policy that sddp trains in this file")
-    add("--workers", metavar="N", type=at_least(1), default=1, help="solve subproblems in this many processes")
+    add("--workers", metavar="N", type=at_least(1), help="use this many cores for subproblems")
     add("--scheduler", metavar="ADDRESS", help="solve them on the Dask cluster with this scheduler")
     add("--seed", metavar="N", type=int, default=0, help="the seed of all random numbers (default 0)")
     add(

@@ -186,8 +186,8 @@ class Extension:
     def add_columns(
         self,
         count: int,
-        lower: float = 0.0,
-        upper: float = np.inf,
+        lower: Floats | float = 0.0,
+        upper: Floats | float = np.inf,
         integer: bool = False,
         cost: Floats | float = 0.0,
     ) -> Ints:

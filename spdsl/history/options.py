@@ -22,7 +22,7 @@ class Options:
     gap: float | None = None
     time_limit: float | None = None
     seed: int = 0
-    workers: int = 1
+    workers: int | None = None
     scheduler: str | None = None
     verbose: bool = False
     allow_system: bool = False

@@ -29,9 +29,13 @@ def inexact_nodes(solution: Solution, stage: int) -> Flags:
     """Those at which some row of the stage is off by more than its own tolerance."""
     blocks, evaluator = solution.staged.blocks, solution.evaluator
     block, is_whole = blocks[stage], np.concatenate([own.integer for own in blocks])
-    entries = block.coefficients.by_node(evaluator, stage), solution.core_values(block.columns, stage)
-    limits = row_bounds(block.senses, block.rhs.by_node(evaluator, stage))
-    return np.asarray((misses(block.starts, *entries, is_whole[block.columns], *limits).excess > 0).any(axis=1))
+    varying, sides = (part.varying_by_node(evaluator, stage) for part in (block.coefficients, block.rhs))
+    is_inexact = np.empty(len(sides), bool)
+    for nodes in slices_of(len(sides), len(block.columns) + block.height):
+        entries = block.coefficients.filled(varying[nodes]), solution.core_values(block.columns, stage, nodes)
+        limits = row_bounds(block.senses, block.rhs.filled(sides[nodes]))
+        is_inexact[nodes] = (misses(block.starts, *entries, is_whole[block.columns], *limits).excess > 0).any(axis=1)
+    return is_inexact
 
 
 def _faults(solution: Solution) -> Iterator[str]:

@@ -54,11 +54,11 @@ def solve_matrix(matrix: Matrix, settings: Settings) -> Answer:
         return Answer(Status.LIMIT, interrupted=True)
 
 
-def solve_small(matrix: Matrix, deadline: float, gap: float, is_checked: bool) -> Answer:
+def solve_small(matrix: Matrix, deadline: float, gap: float, is_checked: bool, nodes: int | None = None) -> Answer:
     """One of very many. Unless `is_checked`, the matrix is already scaled and free of big Ms, and an optimum is taken
     on trust until it is checked as part of a whole plan."""
     limit = max(deadline - time.time(), 0.0)
-    settings = Settings(gap=gap, time_limit=limit, integer_tolerance=_SMALL_TOLERANCE, is_lean=True)
+    settings = Settings(gap=gap, time_limit=limit, node_limit=nodes, integer_tolerance=_SMALL_TOLERANCE, is_lean=True)
     answer = None
     if not is_checked and not matrix.is_plainly_infeasible():
         answer = claim_for(matrix, replace(Units.unchanged(matrix), objective=cost_unit(matrix.cost)), settings)

@@ -1,11 +1,14 @@
 """Chooses a method from the problem's shape, puts its proposals to the verdict, and hands over if they fall short.
 
-The thresholds come from tests/benchmarks.
+In two stages the shape only says where to begin: decomposition watches its own progress, and gives way if that is poor.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from spdsl.errors import ModelError, plural
 from spdsl.expand.blocks import StagedProgram
@@ -18,16 +21,18 @@ from spdsl.solve.verdict import judged
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
 
-# In entries of the extensive form. Below the first it is always quickest, and from the second decomposition is.
+# In entries of the extensive form. Below the first it is solved before decomposition has been set up, and from the
+# second that is the quicker in any number of stages.
 _SMALL, _LARGE = 15_000, 300_000
 _CHEAP_TO_CONFIRM = 500_000
-# In cells of the second stage, whose stored bases then solve most scenarios.
-_SMALL_RECOURSE = 2_000
-_FEW_INTEGER_STATES = 12
+# Up to so many plans can be ruled out one by one at worst.
+_FEW_PLANS = 4096
+# Of a time limit, the share that a first plan may take before the extensive form begins.
+_FIRST_PLAN_SHARE = 0.1
 _PROBED_NODES = 1
 _SEARCHABLE = 1000
-# The least scenarios for which decomposition pays: with integer recourse, in two stages, and in more.
-_INTEGER_SCENARIOS, _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 100, 500
+# The least scenarios for which decomposition is tried, in two stages and in more.
+_TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 500
 
 
 def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool = False) -> Solution:
@@ -37,7 +42,7 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
         settings = _for_a_policy(staged, tree, settings, by_scenario)
     name = _automatic(staged, tree, settings) if settings.method == "auto" else settings.method
     if name == "extensive":
-        return extensive.solve_extensive(staged, tree, settings, by_scenario)
+        return _by_extensive_form(staged, tree, settings, by_scenario, None)
     method, best = method_named(name), None
     reason = "the model asks for an expansion by scenario" if by_scenario else method.obstacle(staged, tree, settings)
     if reason is None:
@@ -46,7 +51,8 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
         if best and best.interrupted:
             return best
         settings.monitor.activity(f"solving {plural(tree.scenario_count, 'scenario')} by {name}")
-        for proposal in method.solve(staged, tree, settings):
+        may_hand_over = settings.method == "auto" and not extensive.obstacle(staged, tree, settings)
+        for proposal in method.solve(staged, tree, replace(settings, may_hand_over=may_hand_over)):
             found = judged(proposal, settings)
             if found.status is Status.INFEASIBLE and not (best and best.decisions):
                 return _confirmed(found, tree, settings)
@@ -60,11 +66,42 @@ def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, 
             settings.monitor.note(
                 f"using the extensive form, as {name} {'fell short' if best else 'does not apply'}: {reason}"
             )
-        return _better(best, extensive.solve_extensive(staged, tree, settings, by_scenario), settings)
+        return _by_extensive_form(staged, tree, settings, by_scenario, best)
     except ModelError as error:
         if extensive.obstacle(staged, tree, settings):
             error.diagnostic.notes.append(f"{name} does not apply: {reason}")
         raise
+
+
+def _by_extensive_form(
+    staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool, best: Solution | None
+) -> Solution:
+    """It starts from the best plan so far, and gives that back if it finds none better."""
+    if best is None and settings.method == "auto" and not by_scenario:
+        best = _first_plan(staged, tree, settings)
+    if best and best.interrupted:
+        return best
+    if best and best.decisions and not best.simulated and staged.is_discrete and not by_scenario:
+        point = np.concatenate([table.ravel() for table in best.decisions])
+        settings = replace(settings, incumbent=dict(enumerate(point.tolist())))
+    return _better(best, extensive.solve_extensive(staged, tree, settings, by_scenario), settings)
+
+
+def _first_plan(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution | None:
+    """The extensive form may have none when a time limit ends it."""
+    is_small = extensive_size(staged, tree.node_counts).entries < _SMALL
+    if is_small or tree.stage_count != 2 or staged.nested_risk or math.isinf(settings.time_limit):
+        return None
+    from spdsl.solve.methods import benders, decomposition
+
+    if decomposition.common_obstacle(staged, tree, settings) or not decomposition.can_list(staged, tree):
+        return None
+    for proposal in benders.first_plan(
+        staged, tree, replace(settings, time_limit=_FIRST_PLAN_SHARE * settings.time_limit)
+    ):
+        if proposal.interrupted or (proposal := judged(proposal, settings)).decisions:
+            return proposal
+    return None
 
 
 def _for_a_policy(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool) -> Settings:
@@ -82,14 +119,15 @@ def _for_a_policy(staged: StagedProgram, tree: ScenarioTree, settings: Settings,
 
 
 def _probed(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Solution | None:
-    """Benders rules general integers out one plan at a time, and nothing in a problem's shape tells how many that will
+    """Benders rules integer plans out by turns, and nothing in a problem's shape tells how many that will
     be. The root of the extensive form's search costs less than a few plans, and often settles it."""
     from spdsl.solve.policy.stages import states_of
 
     first, state = staged.blocks[0], states_of(staged)[0]
-    is_general = (first.upper.constant - first.lower.constant)[state] > 1
+    choices = (first.upper.constant - first.lower.constant + 1)[state].clip(min=1)
+    has_many = (choices > 2).any() or np.log2(choices).sum() > math.log2(_FEW_PLANS)
     has_integer_recourse = any(block.integer.any() for block in staged.blocks[1:])
-    if not (has_integer_recourse and is_general.any()) or extensive_size(staged, tree.node_counts).entries > _LARGE:
+    if not (has_integer_recourse and has_many) or extensive_size(staged, tree.node_counts).entries > _LARGE:
         return None
     nodes = min(_PROBED_NODES, settings.node_limit or _PROBED_NODES)
     return extensive.solve_extensive(staged, tree, replace(settings, node_limit=nodes, is_lean=True))
@@ -140,26 +178,16 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
     # A problem of bounds alone has no entries, however large it is.
     entries = max(size.entries, size.columns)
     has_integer_recourse = (
-        len(blocks) == 2 and bool(blocks[1].integer.any()) and tree.scenario_count >= _INTEGER_SCENARIOS
+        len(blocks) == 2 and bool(blocks[1].integer.any()) and tree.scenario_count >= _TWO_STAGE_SCENARIOS
     )
     if settings.algorithm or len(blocks) == 1 or (entries < _SMALL and not has_integer_recourse and fits(size.bytes)):
         return "extensive"
     from spdsl.solve.policy.shape import dependence
-    from spdsl.solve.policy.stages import states_of
 
     is_huge = not fits(size.bytes)
     if len(blocks) > 2:
         if is_huge:
             return "benders" if dependence(staged, tree) and tree.is_small else "sddp"
         return "sddp" if entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS else "extensive"
-    states, second = len(states_of(staged)[0]), blocks[1]
-    if has_integer_recourse:
-        return "benders" if states <= _FEW_INTEGER_STATES or is_huge else "extensive"
-    costs = staged.objective.coefficients
-    is_fixed = (
-        not (second.columns[second.coefficients.varying] >= blocks[0].width).any()
-        and not (staged.objective.columns[costs.varying] >= blocks[0].width).any()
-    )
-    reuses_bases = is_fixed and second.height * second.width <= _SMALL_RECOURSE
-    suits = (reuses_bases or size.entries >= _LARGE) and tree.scenario_count >= max(_TWO_STAGE_SCENARIOS, states)
-    return "benders" if suits or is_huge else "extensive"
+    is_worth_trying = tree.scenario_count >= _TWO_STAGE_SCENARIOS
+    return "benders" if is_worth_trying or is_huge else "extensive"

@@ -48,6 +48,8 @@ class Settings:
     time_limit: float = math.inf
     # Stops the search only once it has an integer solution.
     patience: float = math.inf
+    # Whether a decomposition that makes poor progress should give way to the extensive form.
+    may_hand_over: bool = False
     # Those of a decomposition.
     iterations: int | None = None
     node_limit: int | None = None
@@ -60,7 +62,8 @@ class Settings:
     threads: int | None = None
     # For one of very many small searches, where the usual set-up and heuristics would take longer than the search.
     is_lean: bool = False
-    workers: int = 1
+    # None leaves it to each method.
+    workers: int | None = None
     scheduler: str | None = None
     seed: int = 0
     verbose: bool = False

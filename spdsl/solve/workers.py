@@ -14,15 +14,20 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
 from spdsl.errors import ModelError, UsageError
+from spdsl.solve.backends import highs
+from spdsl.solve.backends.waiting import halt_on
 from spdsl.solve.settings import Settings
 
 Task = tuple[Any, ...]
 _MOST_RESTARTS = 3
+# Unasked, no more threads than this are used. Python's share of the work is done one thread at a time.
+_USUAL_THREADS = 8
 _CONNECTION_SECONDS = 10.0
 _POLL_SECONDS = 0.5
 # How long past the time limit a cluster may take to hand in what it has.
@@ -44,7 +49,9 @@ class Workers:
 
     def map(self, method: str, tasks: Sequence[Task], here: bool = False) -> Iterator[Any]:
         """The results of calling a method with each task's arguments, in order. `here` keeps the calls local."""
-        results = {} if here else self._elsewhere(method, tasks)
+        return self._in_order(method, tasks, {} if here else self._elsewhere(method, tasks))
+
+    def _in_order(self, method: str, tasks: Sequence[Task], results: dict[int, Any]) -> Iterator[Any]:
         for number, task in enumerate(tasks):
             if number not in results:
                 yield getattr(self.own(), method)(*task)
@@ -52,6 +59,10 @@ class Workers:
                 raise results[number].error()
             else:
                 yield results[number]
+
+    def map_in_any_order(self, method: str, tasks: Sequence[Task]) -> Iterator[Any]:
+        """The same, for calls that have no warm start and so may go to whichever worker is free."""
+        return self.map(method, tasks)
 
     def _elsewhere(self, method: str, tasks: Sequence[Task]) -> dict[int, Any]:
         """Results by the number of their task. The other tasks are left to this process."""
@@ -145,8 +156,67 @@ def _ctrl_c_held_back() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
+class _Threads(Workers):
+    """HiGHS lets go of Python's lock while it solves. The task k always goes to the thread k, in a circle, so each
+    thread's warm starts are the same in every run. The first thread is the caller's own."""
+
+    def __init__(self, make: Callable[..., Any], arguments: Task, count: int) -> None:
+        super().__init__(make, arguments)
+        self.count = count
+        self._others = [Workers(make, arguments) for _ in range(count - 1)]
+        self._halt = threading.Event()
+        self._pools = [ThreadPoolExecutor(1, initializer=self._start_thread) for _ in self._others]
+
+    def _start_thread(self) -> None:
+        halt_on(self._halt)
+        highs.work_alone()
+
+    def map_in_any_order(self, method: str, tasks: Sequence[Task]) -> Iterator[Any]:
+        waiting = iter(range(len(tasks)))
+        return self._in_order(method, tasks, self._shared_out(method, tasks, [waiting] * self.count))
+
+    def _elsewhere(self, method: str, tasks: Sequence[Task]) -> dict[int, Any]:
+        return self._shared_out(method, tasks, [iter(range(k, len(tasks), self.count)) for k in range(self.count)])
+
+    def _shared_out(self, method: str, tasks: Sequence[Task], queues: list[Iterator[int]]) -> dict[int, Any]:
+        """Each thread takes the numbers of its tasks from a queue, and stops at a failure."""
+        results: dict[int, Any] = {}
+
+        def work(worker: Workers, queue: Iterator[int]) -> None:
+            for number in queue:
+                try:
+                    results[number] = getattr(worker.own(), method)(*tasks[number])
+                except Exception as error:
+                    results[number] = _Failure(error)
+                    return
+
+        futures = []
+        try:
+            for pool, worker, queue in zip(self._pools, self._others, queues[1 : len(tasks)], strict=False):
+                futures.append(pool.submit(work, worker, queue))
+            if futures:
+                work(self, queues[0])
+            for future in futures:
+                future.result()
+        except BaseException:
+            self._halt.set()
+            wait(futures)
+            self._halt.clear()
+            raise
+        return results
+
+    def close(self) -> None:
+        self._halt.set()
+        for pool in self._pools:
+            pool.shutdown()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def usable_processes(wanted: int) -> int:
-    return min(wanted, max(os.cpu_count() or wanted, 2))
+    return min(wanted, max(_cores(), 2))
 
 
 class _Processes(Workers):
@@ -312,11 +382,16 @@ class _Cluster(Workers):
         self._undo.close()
 
 
-@contextmanager
-def open_workers(settings: Settings, make: Callable[..., Any], *arguments: Any) -> Iterator[Workers]:
+def open_workers(settings: Settings, make: Callable[..., Any], *arguments: Any) -> closing[Workers]:
+    """For work that is mostly Python's, which takes processes. Those start slowly, and must be asked for."""
     if settings.scheduler is not None:
-        workers: Workers = _Cluster(make, arguments, settings, settings.scheduler)
-    else:
-        workers = _Processes(make, arguments, settings.workers) if settings.workers > 1 else Workers(make, arguments)
-    with closing(workers):
-        yield workers
+        return closing(_Cluster(make, arguments, settings, settings.scheduler))
+    count = settings.workers or 1
+    return closing(_Processes(make, arguments, count) if count > 1 else Workers(make, arguments))
+
+
+def open_threads(settings: Settings, make: Callable[..., Any], *arguments: Any) -> closing[Workers]:
+    """For work that is mostly HiGHS's or numpy's."""
+    if settings.scheduler is not None:
+        return open_workers(settings, make, *arguments)
+    return closing(_Threads(make, arguments, usable_processes(settings.workers or min(_cores(), _USUAL_THREADS))))

@@ -1,4 +1,4 @@
-"""Local processes and a real Dask cluster on loopback give the answer of one process, even if a worker dies."""
+"""Threads, processes and a real Dask cluster on loopback give the answer of one process, even if a worker dies."""
 
 import logging
 import os
@@ -55,6 +55,7 @@ CASES = {
     "ph": (text_of(random_program(11, 3, (0, 1))), "ph", "ph", "solve"),
     "foresight": (text_of(random_program(1, 3, (0, 1)), "XSP_PI"), "auto", "batches", "solve"),
 }
+ON_THREADS = ("benders", "integer recourse")
 
 
 @pytest.fixture(autouse=True)
@@ -155,6 +156,9 @@ else:
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_answer_is_the_same(name, shared, rig, tmp_path, capfd):
+    if "workers" in shared and name in ON_THREADS:
+        assert check(name, **shared).warnings == solved_here(name, CASES[name][1]).warnings
+        return
     rig(CASES[name][3], signing(tmp_path / "signed"))
     assert check(name, **shared).warnings == solved_here(name, CASES[name][1]).warnings
     processes = {int(path.name) for path in (tmp_path / "signed").iterdir()}
@@ -199,14 +203,14 @@ def test_a_worker_that_dies_leaves_the_answer_the_same(shared, rig, tmp_path):
 
 def test_workers_that_keep_dying_are_an_error(rig, monkeypatch):
     monkeypatch.setattr(workers, "_MOST_RESTARTS", 1)
-    rig("relaxed", "import os; os._exit(1)")
-    assert "the worker processes keep dying" in failure(FARMER, method="benders", workers=2)
+    rig("solve", "import os; os._exit(1)")
+    assert "the worker processes keep dying" in failure(FARMER, method="ph", workers=2)
 
 
 def test_an_error_in_a_worker_arrives_as_it_was_raised(shared, rig):
-    rig("relaxed", "from spdsl.errors import MmspError; raise MmspError(108, 'too large', hint='rescale')")
+    rig("solve", "from spdsl.errors import MmspError; raise MmspError(108, 'too large', hint='rescale')")
     with pytest.raises(MmspError, match=r"(?s)E-108 .*too large.*hint: rescale"):
-        run(FARMER, method="benders", **shared)
+        run(FARMER, method="ph", **shared)
 
 
 def test_the_command_is_silent_about_its_cluster(cluster):
@@ -216,7 +220,7 @@ def test_the_command_is_silent_about_its_cluster(cluster):
 
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
-        f"import spdsl\nprint('once')\nprint(spdsl.run_file({str(FARMER)!r}, method='benders', workers=2).objective)"
+        f"import spdsl\nprint('once')\nprint(spdsl.run_file({str(FARMER)!r}, method='ph', workers=2).objective)"
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=300)
     once, objective = done.stdout.split()
@@ -297,4 +301,6 @@ def test_a_bad_number_of_workers(count, capfd):
 
 def test_there_are_no_more_processes_than_cores():
     with workers.open_workers(Settings(workers=100_000), bytes) as opened:
-        assert opened.count == max(os.cpu_count(), 2)
+        assert opened.count == max(
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count(), 2
+        )

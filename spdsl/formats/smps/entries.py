@@ -14,6 +14,8 @@ class Part(Enum):
     RANGE = "RANGE"
     LOWER = "LO"
     UPPER = "UP"
+    # Enum's own is written in Python, and a large file calls it a million times.
+    __hash__ = object.__hash__
 
 
 class Entry(NamedTuple):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from spdsl.errors import ModelError, Source, Span, spelling_hint
@@ -19,6 +21,16 @@ _HEADERS = (*_TITLES, "OBJSENSE", "ROWS", "PERIODS", "INDEP", "BLOCKS", "SCENARI
 _NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 _FIXED_WIDTH = 61
+# Scenarios repeat the same few values.
+_REMEMBERED_NUMBERS = 4096
+
+
+@lru_cache(_REMEMBERED_NUMBERS)
+def _value_of(word: str) -> float | None:
+    if not _NUMBER.fullmatch(word):
+        return None
+    value = float(word.lower().replace("d", "e"))
+    return value if abs(value) < INFINITE_BOUND else math.copysign(math.inf, value)
 
 
 class Line(NamedTuple):
@@ -46,10 +58,9 @@ class Line(NamedTuple):
     def limit(self, position: int) -> float:
         """A number that may be infinite."""
         word = self.words[position]
-        if not _NUMBER.fullmatch(word):
+        if (value := _value_of(word)) is None:
             raise ModelError(f"expected a number, but found '{word}'", self.at(position))
-        value = float(word.lower().replace("d", "e"))
-        return value if abs(value) < INFINITE_BOUND else math.copysign(math.inf, value)
+        return value
 
     def number(self, position: int) -> float:
         value = self.limit(position)
@@ -131,7 +142,7 @@ def _lines(source: Source) -> Iterator[tuple[Line, bool]]:
     """Each line that is not a comment, and whether it is a header."""
     start, margin = 0, None
     for text in source.text.split("\n"):
-        span, words = Span(source, start, start + len(text.rstrip())), text.split()
+        span, words = Span(source, start, start + len(text.rstrip())), list(map(sys.intern, text.split()))
         start += len(text) + 1
         indent = len(text) - len(text.lstrip())
         if not words or (words[0][0] == "*" and (margin is None or indent <= margin)):

@@ -99,6 +99,7 @@ class _Reader:
         self.scenarios: list[Scenario] = []
         self.repeats: dict[Entry, Span] = {}
         self.scenario_positions: dict[str, int] = {}
+        self.entries: dict[tuple[str, str], Entry] = {}
         self.mode = "REPLACE"
 
     def read(self, section: Section) -> None:
@@ -208,9 +209,9 @@ class _Reader:
         return len(words) in (3, 5) and words[0] in self.core.columns and all(word in rows for word in words[1::2])
 
     def _is_bound(self, line: Line) -> bool:
-        first, *rest = line.words
-        if first.upper() not in BOUND_TYPES:
+        if line.words[0].upper() not in BOUND_TYPES:
             return False
+        first, *rest = line.words
         return not (rest and rest[0] in self.core.rows and first in (*self.core.columns, *self.core.sets.values()))
 
     def _bounds(self, line: Line) -> list[Entry]:
@@ -221,6 +222,11 @@ class _Reader:
         return [Entry(part, column) for part in _BOUNDS[kind]]
 
     def _entry(self, line: Line, position: int) -> Entry:
+        if (key := (line.words[0], line.words[position])) not in self.entries:
+            self.entries[key] = self._new_entry(line, position)
+        return self.entries[key]
+
+    def _new_entry(self, line: Line, position: int) -> Entry:
         core, name = self.core, line.words[0]
         row = line.known(position, core.rows, "row")
         meanings = [Entry(Part.MATRIX, name, row)] if name in core.columns else []

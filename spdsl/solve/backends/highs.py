@@ -40,7 +40,7 @@ _LEAN_SEARCH: dict[str, object] = {
     "mip_allow_restart": False,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
-_PRIMAL_SIMPLEX = 4
+_PRIMAL_SIMPLEX, _DEVEX = 4, 1
 _SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("presolve", "on"))
 # Those can cycle. An LP seldom takes more than a few pivots for each row and column.
 _PIVOTS_PER_LINE = 100
@@ -59,6 +59,16 @@ def new_solver(options: dict[str, object] | None = None) -> Any:
     for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **(options or {})}.items():
         set_option(solver, name, value)
     return solver
+
+
+def resolver() -> Any:
+    """For an LP that is solved again and again from a nearby basis, where any preparation costs more than it saves."""
+    return new_solver({"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": _DEVEX})
+
+
+def work_alone() -> None:
+    """Keeps HiGHS from starting threads of its own for this one."""
+    new_solver({"threads": 1}).run()
 
 
 def set_option(solver: Any, name: str, value: object) -> None:

@@ -9,6 +9,17 @@ from spdsl.solve.settings import Settings
 
 # Presolve and some heuristics never ask whether to stop; after this many seconds we stop waiting for them.
 _GRACE = 1.0
+# In a thread that works for the main one, `halt` is the event by which that passes Ctrl-C on.
+_thread = threading.local()
+
+
+def halt_on(event: threading.Event) -> None:
+    _thread.halt = event
+
+
+def stop_if_halted() -> None:
+    if (halt := getattr(_thread, "halt", None)) and halt.is_set():
+        raise KeyboardInterrupt
 
 
 class Interruptible:
@@ -33,7 +44,7 @@ class Interruptible:
         try:
             thread.start()
             while not finished.wait(0.1) and settings.elapsed < settings.time_limit + 2 * _GRACE:
-                pass
+                stop_if_halted()
         except KeyboardInterrupt:
             self.interrupted = True
             finished.wait(_GRACE)

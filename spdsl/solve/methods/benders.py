@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from spdsl.expand.blocks import StagedProgram
 from spdsl.numeric import Floats
 from spdsl.solve.methods.decomposition import Decomposition, can_list, common_obstacle, proposals
-from spdsl.solve.methods.integer_lshaped import BranchAndBound
-from spdsl.solve.methods.lshaped import LShaped, scenario_groups
-from spdsl.solve.methods.recourse import Recourse
-from spdsl.solve.methods.sddp import run_nested
 from spdsl.solve.policy.scaled import Scaled
 from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.stages import states_of
-from spdsl.solve.policy.stopping import Inconclusive
+from spdsl.solve.policy.stopping import OutOfTime
 from spdsl.solve.settings import Settings
 from spdsl.solve.solution import Solution
-from spdsl.solve.workers import Workers, open_workers
+from spdsl.solve.twostage.branching import BranchAndBound
+from spdsl.solve.twostage.bundles import Arrangement
+from spdsl.solve.twostage.lshaped import LShaped
+from spdsl.solve.twostage.recourse import Recourse
+from spdsl.solve.twostage.scenarios import WholeScenarios
+from spdsl.solve.twostage.shortlists import Shortlists
+from spdsl.solve.twostage.valuing import Sparing, Thorough, Valuer, suits_stored_bases
+from spdsl.solve.workers import open_threads
 from spdsl.tree.factored import FactoredTree
+from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
-from spdsl.tree.sampling import Stream, generator
-
-# From so many scenarios it pays to solve a sample of one in so many first.
-_MANY_SCENARIOS, _SAMPLED_SHARE = 20_000, 30
-# The sample's optimum is close, so the trust region starts at only this share of the largest state.
-_STEP_FROM_SAMPLE = 0.003
 
 
 def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> str | None:
@@ -46,35 +41,47 @@ def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> s
 
 def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
     if tree.stage_count > 2 or staged.nested_risk:
+        from spdsl.solve.methods.sddp import run_nested
+
         return proposals("benders", staged, tree, settings, run_nested)
+    return _in_two_stages(staged, tree, settings, _run_lshaped)
+
+
+def first_plan(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iterator[Solution]:
+    """A sample's plan, valued in full, with no bound. Any integers can be in either of the two stages."""
+    return _in_two_stages(staged, tree, settings, _run_first_plan)
+
+
+def _in_two_stages(
+    staged: StagedProgram, tree: ScenarioTree, settings: Settings, run: Callable[[Decomposition, Scaled], None]
+) -> Iterator[Solution]:
     # The L-shaped method takes every outcome for a scenario, and a chain may have some that cannot happen.
-    return proposals("benders", staged, tree, settings, _run_lshaped, shares_cuts=isinstance(tree, FactoredTree))
+    return proposals("benders", staged, tree, settings, run, shares_cuts=isinstance(tree, FactoredTree))
+
+
+@contextmanager
+def _opened(scaled: Scaled, search: Search, start: Floats | None) -> Iterator[LShaped]:
+    (first, second), probabilities = scaled.stages, scaled.shape.graph.steps[1].chances
+    is_bunched = suits_stored_bases(second, None if start is None else start[first.passed], search.deadline)
+    arrangement = None if is_bunched or not fits(Shortlists.least_bytes(second)) else Arrangement.of(second)
+    with open_threads(search.settings, Recourse, second, arrangement, scaled.has_big_m) as workers:
+        valuer: Valuer = (
+            Sparing(workers, probabilities, second, arrangement) if arrangement else Thorough(workers, probabilities)
+        )
+        whole = WholeScenarios(workers, probabilities, first, second, search) if second.own.integer.any() else None
+        method = LShaped(scaled.stages, valuer, whole, search)
+        method.master.is_steep |= scaled.has_big_m and bool(first.own.integer[first.passed].any())
+        yield method
 
 
 def _run_lshaped(decomposition: Decomposition, scaled: Scaled) -> None:
-    (first, second), search = scaled.stages, decomposition.search
-    probabilities, start = scaled.shape.graph.steps[1].chances, scaled.start()
-    start, groups = None if start is None else start[scaled.own(0)], scenario_groups(len(probabilities))
-    is_sampled = len(probabilities) >= _MANY_SCENARIOS and not scaled.has_big_m
-    sampled = _sampled_plan(decomposition, scaled, start) if is_sampled else None
-    with open_workers(search.settings, Recourse, second, probabilities, groups, scaled.has_big_m) as workers:
-        method = LShaped(first, probabilities, groups, workers, search)
-        method.master.is_steep |= scaled.has_big_m and bool(first.own.integer[first.passed].any())
-        if sampled is not None:
-            start, method.first_step = sampled, _STEP_FROM_SAMPLE
-        with search.salvaging(method.salvage):
-            (BranchAndBound(method, second) if second.own.integer.any() else method).solve(start)
+    search, start = decomposition.search, decomposition.start()
+    from_samples = not scaled.has_big_m and decomposition.earlier_plan is None
+    with _opened(scaled, search, start) as method, search.salvaging(method.salvage):
+        (BranchAndBound(method, method.whole) if method.whole else method).solve(start, from_samples)
 
 
-def _sampled_plan(decomposition: Decomposition, scaled: Scaled, start: Floats | None) -> Floats | None:
-    """The relaxed optimum of a sample of the scenarios: cheap, and close to that of them all."""
-    (first, second), probabilities, search = scaled.stages, scaled.shape.graph.steps[1].chances, decomposition.search
-    count, random = len(probabilities) // _SAMPLED_SHARE, generator(search.settings.seed, Stream.STARTING_SAMPLE)
-    chosen = random.choice(len(probabilities), count, p=probabilities / probabilities.sum())
-    equal, groups = np.full(count, probabilities.sum() / count), scenario_groups(count)
-    settings = replace(search.settings.auxiliary(), gap=Settings.gap)
-    rough = Search(settings, search.sign, search.offset, is_discrete=True, unit=search.unit, fixed=search.fixed)
-    method = LShaped(first, equal, groups, Workers(Recourse, (second.only(chosen), equal, groups)), rough)
-    with suppress(Inconclusive):
-        method.solve_relaxation(start, is_final=True)
-    return rough.decisions[0][0] if rough.decisions else None
+def _run_first_plan(decomposition: Decomposition, scaled: Scaled) -> None:
+    with _opened(scaled, decomposition.search, decomposition.start()) as method:
+        method.make_a_plan()
+    raise OutOfTime

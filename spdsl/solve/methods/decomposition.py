@@ -19,6 +19,7 @@ from spdsl.ir.random import Random
 from spdsl.numeric import Floats
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.checked import solve_matrix
+from spdsl.solve.feasibility import is_feasible
 from spdsl.solve.methods.extensive import duals_by_expansion
 from spdsl.solve.policy.cycles import warn_of_restarts, warn_of_single_costs
 from spdsl.solve.policy.scaled import Scaled
@@ -28,6 +29,7 @@ from spdsl.solve.policy.stopping import PENALTIES_PAID, Inconclusive, NoSolution
 from spdsl.solve.rewrites.costs import DETERRENT
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
+from spdsl.solve.twostage.mending import mended
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree, Tree
 
@@ -105,6 +107,8 @@ class Decomposition:
         self.search = Search(settings, -1.0 if self.staged.maximize else 1.0, constant, self.staged.is_discrete)
         self.ending = Ending()
         self.scaled: Scaled | None = None
+        # The first stage as an earlier run left it, in the model's units.
+        self.earlier_plan: Floats | None = None
         # What a method has to add to each proposal, given the noise that is taken out of it.
         self.completed: Callable[[Solution, float], Solution] = lambda solution, noise: solution
 
@@ -118,6 +122,14 @@ class Decomposition:
         self.search.unit = scaled.units.objective
         self.search.fixed = float(problems[0].cost[is_fixed] @ problems[0].lower[is_fixed])
         return scaled
+
+    def start(self) -> Floats | None:
+        """A first trial for the first stage."""
+        assert self.scaled
+        own, guide = self.scaled.own(0), self.scaled.start()
+        if self.earlier_plan is not None:
+            return self.earlier_plan / self.scaled.units.columns[own]
+        return None if guide is None else guide[own]
 
     def proposal(self, noise: float) -> Solution:
         return self.completed(self._plain_proposal(noise), noise)
@@ -164,8 +176,10 @@ def proposals(
     if staged.cycle:
         warn_of_single_costs(shape.restated, settings.monitor)
         warn_of_restarts(staged, settings.monitor)
+    earlier_plan = None
     while deterrents:
         decomposition = Decomposition(method, shape, tree, settings)
+        decomposition.earlier_plan = earlier_plan
         with decomposition.ending.noted():
             run(decomposition, decomposition.prepare(deterrents.pop(0)))
         ending, scaled, decisions = decomposition.ending, decomposition.scaled, decomposition.search.decisions
@@ -176,7 +190,18 @@ def proposals(
             yield (proposal := decomposition.proposal(noise))
             if proposal.decisions is None:
                 break
+        if scaled and decisions and len(decisions) == 2 and proposal.decisions and not ending.failure:
+            yield mended(proposal, scaled, decisions, settings)
         if scaled is None or not scaled.is_relaxed or ending.status in (Status.LIMIT, Status.INFEASIBLE):
             return
+        earlier_plan = _first_stage_to_keep(scaled, decisions)
         if not (is_paid or ending.failure == PENALTIES_PAID):
             deterrents = deterrents[-1:]
+
+
+def _first_stage_to_keep(scaled: Scaled, decisions: list[Floats] | None) -> Floats | None:
+    """In the model's units, unless it breaks a limit of its own stage that was left out."""
+    if decisions is None:
+        return None
+    plan = decisions[0][0] * scaled.units.columns[scaled.own(0)]
+    return plan if is_feasible(scaled.shape.core().stages()[0].matrix(0, None).relaxed(), plan) else None

@@ -154,12 +154,17 @@ class Core:
             costs=[table.times(units.columns / units.objective) for table in self.costs],
         )
 
-    def without_far_limits(self, far: float) -> Core:
+    def without_far_limits(self, far: float, far_at_the_end: float) -> Core:
         """A relaxation, or this same core if it has none. Stages would run out to such a limit as they would to
-        infinity, but with no region to keep them where cuts have digits left."""
-        matrix = self.matrix
+        infinity, but with no region to keep them where cuts have digits left. The last stage has no cuts."""
+        matrix, is_over = self.matrix, not len(self.states[-1])
+        columns, rows = (
+            np.where(is_over & (np.arange(starts[-1]) >= starts[-2]), far_at_the_end, far)
+            for starts in (self.column_starts, self.row_starts)
+        )
         limits = np.where(self.senses == 0, 0.0, np.where(self.senses < 0, self.rhs, -self.rhs))
-        is_far = [np.isfinite(side) & (side > far) for side in (-matrix.lower, matrix.upper, limits)]
+        sides = (-matrix.lower, columns), (matrix.upper, columns), (limits, rows)
+        is_far = [np.isfinite(side) & (side > most) for side, most in sides]
         if not any(flags.any() for flags in is_far):
             return self
         lower, upper = np.where(is_far[0], -np.inf, matrix.lower), np.where(is_far[1], np.inf, matrix.upper)

@@ -78,7 +78,7 @@ class Crew:
     def __init__(self, passes: Passes, trainer: Trainer, walker: Walker) -> None:
         self._passes, self._trainer, self._walker = passes, trainer, walker
         settings = passes.search.settings
-        self._unstarted = 0 if settings.scheduler else usable_processes(settings.workers) - 1
+        self._unstarted = 0 if settings.scheduler else usable_processes(settings.workers or 1) - 1
         # For each partner, the entries of the journal that it knows: all before the first number, and the range.
         self._partners: dict[Partner, tuple[int, range]] = {}
         self._round = math.ceil(_STAGES_PER_ROUND / trainer.path_length)

@@ -7,6 +7,8 @@ final bound, goes the checked way instead.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +16,7 @@ import highspy
 import numpy as np
 
 from spdsl.expand.matrix import Extension, Matrix
-from spdsl.numeric import ROUNDING, Floats, Ints, whole_bounds
+from spdsl.numeric import ROUNDING, Flags, Floats, Ints, whole_bounds
 from spdsl.solve.backends import highs
 from spdsl.solve.checked import solve_matrix
 from spdsl.solve.policy.cuts import STEEPEST, Cuts, check_slopes
@@ -32,6 +34,10 @@ _STEEP = 2.0**22
 _TIGHTEST, _LOOSEST = 1e-9, 1e-6
 # The master's own gap, as a share of the whole problem's.
 _SHARE_OF_GAP = 0.1
+# A cut is idle after so many solves, and so many are dropped at once.
+_MEMORY, _FEWEST_FORGOTTEN = 10, 32
+# A solve takes about as long to start as so many pivots.
+_STARTING_PIVOTS = 10
 
 
 class Proposal(NamedTuple):
@@ -51,6 +57,10 @@ class Master:
         self._matrix = extension.finish()
         # The cuts, as compressed rows that are at least their constants.
         self._cuts: list[tuple[Ints, Ints, Floats, Floats]] = []
+        # The solve in which each of them last bound.
+        self._last_bound, self._solves = np.zeros(0), 0
+        # Its pivots so far, each times its entries.
+        self.work = 0
         self._scale = 1 / min(cost_unit(self._matrix.cost), 1)
         self._tolerance = _TIGHTEST
         self._region = Region(stage.passed)
@@ -69,7 +79,7 @@ class Master:
         rows = np.zeros((cuts.size, self._matrix.width))
         futures = np.broadcast_to(self._futures[groups], cuts.size)
         rows[:, self.stage.passed], rows[np.arange(cuts.size), futures] = -cuts.slopes, cuts.bounds_future
-        self._add_rows(rows, cuts.constants)
+        self._add_rows(rows, cuts.constants, cuts.bounds_future)
         for column in np.unique(futures[cuts.bounds_future & np.isfinite(self._matrix.upper[futures])]).tolist():
             self._matrix.lower[column], self._matrix.upper[column] = -np.inf, np.inf
             self._solver.changeColBounds(column, -np.inf, np.inf)
@@ -78,9 +88,9 @@ class Master:
         """A cut on the expected future as a whole."""
         row = np.zeros((1, self._matrix.width))
         row[0, self.stage.passed], row[0, self._futures] = -slopes, self.weights * bounds_future
-        self._add_rows(row, np.array([constant]))
+        self._add_rows(row, np.array([constant]), np.zeros(1, bool))
 
-    def _add_rows(self, rows: Floats, lower: Floats) -> None:
+    def _add_rows(self, rows: Floats, lower: Floats, may_go: Flags) -> None:
         # Steep entries of integers are for the checked search, which chains them. This LP then gives no bounds.
         check_slopes(rows[:, ~self._matrix.integer])
         highs.add_dense_rows(self._solver, rows.clip(-STEEPEST, STEEPEST), lower)
@@ -88,10 +98,46 @@ class Master:
         self._tolerance = float(np.clip(ROUNDING * np.abs(lower).max(initial=0), self._tolerance, _LOOSEST))
         highs.set_option(self._solver, "primal_feasibility_tolerance", self._tolerance)
         self.is_steep |= bool((np.abs(rows[:, self._matrix.integer]) > _STEEP).any())
+        self._last_bound = np.append(self._last_bound, np.where(may_go, self._solves, np.inf))
         owners, columns = np.nonzero(rows)
         self._cuts.append(
             (np.bincount(owners, minlength=len(rows)), columns.astype(np.int32), rows[owners, columns], lower)
         )
+
+    def forget_idle(self) -> None:
+        """Drops the cuts on futures that have long been slack, as each makes every pivot dearer."""
+        is_idle = self._last_bound < self._solves - _MEMORY
+        if is_idle.sum() < _FEWEST_FORGOTTEN or not self._solver.getBasis().valid:
+            return
+        rows = (self.own.height + np.flatnonzero(is_idle)).astype(np.int32)
+        self._solver.deleteRows(len(rows), rows)
+        lengths, columns, values, constants = map(np.concatenate, zip(*self._cuts, strict=True))
+        is_kept = ~is_idle.repeat(lengths)
+        self._cuts = [(lengths[~is_idle], columns[is_kept], values[is_kept], constants[~is_idle])]
+        self._last_bound = self._last_bound[~is_idle]
+
+    @contextmanager
+    def holding_for_now(self, cuts: Cuts) -> Iterator[None]:
+        """Some cuts on the expected future as a whole."""
+        known = len(self._cuts)
+        for constant, slopes in zip(cuts.constants, cuts.slopes, strict=True):
+            self.add_total(constant, slopes, bounds_future=True)
+        yield
+        if cuts.size:
+            self._last_bound, self._cuts = self._last_bound[: -cuts.size], self._cuts[:known]
+            rows = self.own.height + len(self._last_bound) + np.arange(cuts.size, dtype=np.int32)
+            self._solver.deleteRows(cuts.size, rows)
+
+    def _count(self, pivots: int) -> None:
+        self.work += (_STARTING_PIVOTS + max(pivots, 0)) * (self._solver.getNumNz() + self._matrix.width)
+
+    def _note_binding(self) -> None:
+        status, basic = self._solver.getBasicVariables()
+        is_binding = np.ones(self.own.height + len(self._last_bound), bool)
+        if status == highspy.HighsStatus.kOk:
+            is_binding[-1 - basic[basic < 0]] = False
+        self._solves += 1
+        self._last_bound = np.maximum(self._last_bound, self._solves * is_binding[self.own.height :])
 
     def _whole(self, lower: Floats, upper: Floats) -> Matrix:
         """With the cuts, and these bounds on its own columns."""
@@ -111,7 +157,10 @@ class Master:
             return None
         self._solver.changeColsBounds(self.own.width, np.arange(self.own.width, dtype=np.int32), lower, upper)
         status = highs.run_lp(self._solver)
+        self._count(self._solver.getInfoValue("simplex_iteration_count")[1])
         if status == _STATUS.kOptimal:
+            if self._solver.getNumNz():
+                self._note_binding()
             return self._proposal(np.array(self._solver.getSolution().col_value))
         if status == _STATUS.kUnbounded:
             return self._proposal(self._region.far_point(self._solver, lower, upper, 0.0), -math.inf)
@@ -147,6 +196,7 @@ class Master:
         gap = _SHARE_OF_GAP * tolerance if math.isfinite(tolerance) else 0.0
         settings = replace(self._settings, gap=0.0 if gap else _SHARE_OF_GAP * self._settings.gap, absolute_gap=gap)
         answer = solve_matrix(self._whole(own.lower, own.upper), settings)
+        self._count(answer.iterations)
         if answer.status is Status.UNBOUNDED:
             return self._proposal(self._far_point(), -math.inf)
         if answer.status is Status.LIMIT and answer.point is not None:

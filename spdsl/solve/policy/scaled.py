@@ -25,6 +25,8 @@ from spdsl.solve.scaling import NARROW, Band, Units, sizes_of, tidied, unit_for,
 _TOTAL_COST = Band(2.0**10, 2.0**20)
 # In scaled units, some ten thousand times a typical quantity.
 _FAR = 2.0**22
+# A value that rests on a limit beyond this has lost the digits that a solver's tolerance needs.
+_FAR_AT_THE_END = 2.0**28
 
 
 @dataclass
@@ -63,7 +65,7 @@ class Scaled:
         units = replace(units_of(typical, sizes, NARROW), objective=unit_for(total, _TOTAL_COST))
         ratios = big_m.ratios(typical, sizes.rows)[typical.starts[core.row_starts[1]] :]
         core = core.with_costs_times(factors).scaled(units)
-        near = core if deterrent is None else core.without_far_limits(_FAR)
+        near = core if deterrent is None else core.without_far_limits(_FAR, _FAR_AT_THE_END)
         return cls(
             shape=shape,
             core=near,

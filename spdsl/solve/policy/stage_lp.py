@@ -24,7 +24,6 @@ from spdsl.solve.policy.stopping import Inconclusive
 from spdsl.solve.scaling import cost_unit
 
 _STATUS = highspy.HighsModelStatus
-_DEVEX = 1
 # A cut that is left out may be violated by this much, in scaled units, plus this share of the future.
 _SLACK, _SLACK_SHARE = 1e-8, 1e-12
 # So many of the most violated cuts are put back at once, and so many of the newest are loaded unasked.
@@ -52,8 +51,7 @@ class StageLP:
         costs = np.append(matrix.cost, np.abs(stage.varying_cost.values).max(axis=0, initial=0))
         self.cost_unit = min(cost_unit(costs), 1)
         self._scale = 1 / self.cost_unit
-        options = {"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": _DEVEX}
-        self._solver = highs.new_solver(dict(options))
+        self._solver = highs.resolver()
         highs.load(self._solver, replace(matrix, cost=matrix.cost * self._scale))
         rows, columns = stage.own.owners[stage.varying_own.rows], stage.varying_own.columns
         self._own_places = list(zip(rows.tolist(), columns.tolist(), strict=True))

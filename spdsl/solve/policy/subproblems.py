@@ -77,6 +77,7 @@ class Subproblem:
         shares_limits: bool = True,
         has_big_m: bool = False,
         is_binary: bool = False,
+        pivots_together: bool = True,
     ) -> None:
         """Where it `shares_limits`, a feasibility cut serves many LPs, so the few deepest are enough. `is_binary` is
         said of the incoming state."""
@@ -85,10 +86,14 @@ class Subproblem:
         self._elastic: Subproblem | None = None
         has_bases = keeps_bases and stage.is_fixed and (self.lp.height + 1) * (self.lp.width + 1) <= _LARGEST_FOR_BASES
         self._bases = Bases(self.lp) if has_bases else None
-        self._can_pivot = keeps_bases and suits(stage)
+        self._can_pivot = keeps_bases and pivots_together and suits(stage)
         self._pivots: Pivots | None = None
         self._whole = WholeSolver(self.lp, has_big_m) if stage.own.integer.any() else None
         self._has_big_m = has_big_m
+
+    @property
+    def has_bases(self) -> bool:
+        return self._bases is not None
 
     def solve(
         self, outcomes: Ints, states: Floats, deadline: float, whole: bool = False, with_prices: bool = False

@@ -116,7 +116,7 @@ class Lagrangian:
     """`reach` bounds the states that can arrive, and `whole` says which parts of them are integers."""
 
     def __init__(self, stage: Stage, reach: tuple[Floats, Floats], whole: Flags, has_big_m: bool) -> None:
-        self.lp = StageLP(_choosing_its_state(stage, reach, whole))
+        self.lp = StageLP(choosing_its_state(stage, reach, whole))
         self._solver = WholeSolver(self.lp, has_big_m)
         self._copies = np.arange(stage.own.width, self.lp.width, dtype=np.int32)
         self._parameters = self.lp.stage.parameters(np.arange(len(stage.varying_rhs.values)), np.zeros((1, 0)))
@@ -161,7 +161,7 @@ def _next_slopes(found: list[tuple[Floats, float]], exact: float, start: Floats)
     return float(height[0]), start + ups - downs
 
 
-def _choosing_its_state(stage: Stage, reach: tuple[Floats, Floats], whole: Flags) -> Stage:
+def choosing_its_state(stage: Stage, reach: tuple[Floats, Floats], whole: Flags) -> Stage:
     """The incoming state becomes further columns of its own."""
     own, linking, random = stage.own, stage.dense_linking(), stage.varying_linking
     extension = Extension(own)

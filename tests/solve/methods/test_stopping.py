@@ -131,7 +131,7 @@ def test_ctrl_c_reports_the_best_plan_and_a_bound(method, workers):
 
 @needs_signals
 def test_ctrl_c_while_the_workers_start():
-    assert interrupted(WHILE_WORKERS_START, TEXTS["benders"], "--method=benders", "--workers=2")["objective"] is None
+    assert interrupted(WHILE_WORKERS_START, TEXTS["benders"], "--method=ph", "--workers=2")["objective"] is None
 
 
 @needs_signals

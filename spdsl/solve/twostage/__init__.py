@@ -1,0 +1,1 @@
+"""What the L-shaped method is built from."""
