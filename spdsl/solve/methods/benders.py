@@ -16,11 +16,13 @@ from spdsl.solve.settings import Settings
 from spdsl.solve.solution import Solution
 from spdsl.solve.twostage.branching import BranchAndBound
 from spdsl.solve.twostage.bundles import Arrangement
+from spdsl.solve.twostage.ceilings import Ceilings
 from spdsl.solve.twostage.lshaped import LShaped
 from spdsl.solve.twostage.recourse import Recourse
 from spdsl.solve.twostage.scenarios import WholeScenarios
 from spdsl.solve.twostage.shortlists import Shortlists
-from spdsl.solve.twostage.valuing import Sparing, Thorough, Valuer, suits_stored_bases
+from spdsl.solve.twostage.sparing import Sparing
+from spdsl.solve.twostage.valuing import Thorough, Valuer, suits_stored_bases
 from spdsl.solve.workers import open_threads
 from spdsl.tree.factored import FactoredTree
 from spdsl.tree.memory import fits
@@ -61,17 +63,24 @@ def _in_two_stages(
 
 @contextmanager
 def _opened(scaled: Scaled, search: Search, start: Floats | None) -> Iterator[LShaped]:
-    (first, second), probabilities = scaled.stages, scaled.shape.graph.steps[1].chances
+    probabilities = scaled.shape.graph.steps[1].chances
+    ceilings = Ceilings(scaled.stages, probabilities)
+    first, second = ceilings.stages
     is_bunched = suits_stored_bases(second, None if start is None else start[first.passed], search.deadline)
     arrangement = None if is_bunched or not fits(Shortlists.least_bytes(second)) else Arrangement.of(second)
     with open_threads(search.settings, Recourse, second, arrangement, scaled.has_big_m) as workers:
         valuer: Valuer = (
-            Sparing(workers, probabilities, second, arrangement) if arrangement else Thorough(workers, probabilities)
+            Sparing(workers, probabilities, second, arrangement, ceilings.count)
+            if arrangement
+            else Thorough(workers, probabilities)
         )
         whole = WholeScenarios(workers, probabilities, first, second, search) if second.own.integer.any() else None
-        method = LShaped(scaled.stages, valuer, whole, search)
+        method = LShaped(ceilings.stages, valuer, whole, search)
         method.master.is_steep |= scaled.has_big_m and bool(first.own.integer[first.passed].any())
-        yield method
+        try:
+            yield method
+        finally:
+            search.decisions = search.decisions and ceilings.raised(search.decisions)
 
 
 def _run_lshaped(decomposition: Decomposition, scaled: Scaled) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spdsl.expand.blocks import StagedProgram, row_bounds
-from spdsl.expand.matrix import Matrix
+from spdsl.expand.matrix import Extension, Matrix
 from spdsl.numeric import Floats, Ints, distinct_rows
 
 
@@ -136,6 +136,14 @@ class Stage:
         matrix = self.matrix(outcome, None)
         own = replace(self.own, cost=matrix.cost, values=matrix.values)
         return replace(self, own=own, varying_own=self.varying_own.emptied(), varying_cost=self.varying_cost.emptied())
+
+    def with_columns(self, rows: Ints, entries: Floats, costs: Floats) -> Stage:
+        """Each is at least 0, and has one entry."""
+        extension, places = Extension(self.own), self.varying_own.rows
+        columns = extension.add_columns(len(rows), cost=costs)
+        moved = places + np.searchsorted(np.sort(rows), self.own.owners[places])
+        own = extension.finish().with_entries(rows, columns, entries)
+        return replace(self, own=own, varying_own=self.varying_own._replace(rows=moved)) if len(rows) else self
 
     def only(self, outcomes: Ints) -> Stage:
         names = ("varying_own", "varying_linking", "varying_rhs", "varying_cost")

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from spdsl.expand.matrix import Extension
 from spdsl.numeric import Floats, Ints
 from spdsl.solve.policy.bases import Bases, Solved
 from spdsl.solve.policy.cuts import Cuts
@@ -213,14 +212,5 @@ class Subproblem:
 def _elastic(stage: Stage) -> Stage:
     """Each row gets a column for going over and one for going under, and only those cost anything."""
     own, rows = stage.own, np.arange(stage.own.height)
-    extension = Extension(own.relaxed().without_objective())
-    over, under = (extension.add_columns(own.height, cost=1.0) for _ in range(2))
-    signs = np.repeat([-1.0, 1.0], own.height)
-    matrix = extension.finish().with_entries(np.tile(rows, 2), np.append(over, under), signs)
-    moved = stage.varying_own.rows + 2 * own.owners[stage.varying_own.rows]
-    return replace(
-        stage,
-        own=matrix,
-        varying_own=stage.varying_own._replace(rows=moved),
-        varying_cost=stage.varying_cost.emptied(),
-    )
+    costless = replace(stage, own=own.relaxed().without_objective(), varying_cost=stage.varying_cost.emptied())
+    return costless.with_columns(np.tile(rows, 2), np.repeat([-1.0, 1.0], own.height), np.ones(2 * own.height))

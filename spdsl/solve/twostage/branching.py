@@ -22,6 +22,7 @@ from spdsl.solve.policy.stopping import Inconclusive, NoSolution
 from spdsl.solve.twostage.descent import Trial
 from spdsl.solve.twostage.lshaped import LShaped
 from spdsl.solve.twostage.scenarios import WholeScenarios
+from spdsl.solve.twostage.valuing import Wanted
 
 # A range's own cut costs about so many passes of integer problems. It pays if it does more for the mean bound of the
 # open ranges than such work has done for the lowest. After one that does not, plans get the next so many passes before
@@ -62,7 +63,7 @@ class BranchAndBound:
         search, relaxation = self._search, self._relaxation
         self._check_gentle()
         relaxation.solve_relaxation(start, from_samples)
-        self._root_bound, relaxation.trials.valuer.starts_small = search.bound, True
+        self._root_bound = search.bound
         self._least_future = self._master.least_future() if self._is_binary else -math.inf
         self._push(search.bound, _Range(*self._master.whole_bounds(), Cuts.none(len(self._state))))
         while self._open and self._open[0][0] < self._cutoff:
@@ -113,7 +114,9 @@ class BranchAndBound:
             proposal = proposal._replace(decisions=np.where(self._master.own.integer, np.round(point) + 0.0, point))
             key = proposal.decisions[self._state].tobytes()
             is_new = key not in self._tried
-            trial = self._relaxation.trials.of(proposal, ceiling=ceiling if is_new else math.inf)
+            trial = self._relaxation.trials.of(
+                proposal, Wanted(ceiling=ceiling, starts_small=True) if is_new else Wanted()
+            )
             if trial.share and trial.share.is_exact:
                 self._tried.add(key)
                 if not (is_new and trial.added_cuts and trial.value > proposal.bound + tolerance):

@@ -21,7 +21,7 @@ from spdsl.solve.policy.search import Search
 from spdsl.solve.policy.stages import Stage
 from spdsl.solve.policy.stopping import Inconclusive, NoSolution
 from spdsl.solve.policy.subproblems import Infeasible
-from spdsl.solve.twostage.valuing import Share, Valuer
+from spdsl.solve.twostage.valuing import Share, Valuer, Wanted
 
 # A cut that raises a future by less than this share is only rounding.
 _VIOLATION = 1e-10
@@ -61,16 +61,17 @@ class Trials:
             self.master.add(cuts)
         self._loaded = len(self._limits)
 
-    def of_plan(self, plan: Floats, in_full: bool = True, ceiling: float = math.inf) -> Trial:
-        """For a plan that the master has not proposed."""
+    def of_plan(self, plan: Floats, in_full: bool = True) -> Trial:
+        """For a plan that the master has not proposed, and so may be outside its cuts."""
+        self._ruled_out.discard(plan[self.master.stage.passed].tobytes())
         futures = np.full(len(self.master.weights), -np.inf)
-        return self.of(Proposal(plan, futures, float(self.master.own.cost @ plan), -math.inf), in_full, ceiling)
+        return self.of(Proposal(plan, futures, float(self.master.own.cost @ plan), -math.inf), Wanted(in_full))
 
-    def of(self, proposal: Proposal, in_full: bool = True, ceiling: float = math.inf) -> Trial:
-        """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows. If it seems to
-        be above the `ceiling`, that may be only as far as gives a new cut."""
+    def of(self, proposal: Proposal, wanted: Wanted) -> Trial:
+        """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows. The ceiling is
+        for both stages together, and a plan above it is valued at least as far as gives a new cut."""
         master, state = self.master, proposal.decisions[self.master.stage.passed]
-        share = self.valuer.value(state, ceiling - proposal.cost, in_full, self._search.deadline)
+        share = self.valuer.value(state, wanted._replace(ceiling=wanted.ceiling - proposal.cost), self._search.deadline)
         if isinstance(share, Infeasible):
             if state.tobytes() in self._ruled_out:
                 raise Inconclusive("a plan misses a later constraint by less than its cuts can show")
@@ -81,8 +82,8 @@ class Trials:
         weights = np.where(master.weights > 0, master.weights, 1)
         means = share.totals / weights
         groups = np.flatnonzero((means > proposal.futures + _VIOLATION * (1 + np.abs(means))) | (not master.is_bounded))
-        if not (len(groups) or share.is_exact):
-            return self.of(proposal, in_full)
+        if not (len(groups) or share.is_exact or share.is_close):
+            return self.of(proposal, Wanted(wanted.in_full))
         master.add(Cuts.through(state, means[groups], share.gradients[groups] / weights[groups, None], True), groups)
         return Trial(proposal, proposal.cost + float(share.totals.sum()), bool(len(groups)), share)
 
@@ -92,6 +93,8 @@ class Descent:
         self._trials, self._master, self._in_full = trials, trials.master, in_full
         self.centre, self.radius = start, radius
         self.value, self.bound = math.inf, -math.inf
+        # Whether the centre's value is only close, and so a little too low.
+        self.is_guessed = False
 
     def steps(self, tolerance_at: Callable[[float], float]) -> Iterator[Trial]:
         """Until the bound is within the tolerance of the centre's value."""
@@ -105,7 +108,10 @@ class Descent:
                 anywhere = master.relaxation()
                 self.bound = max(self.bound, self.value if anywhere is None else anywhere.bound)
                 if self.value - self.bound <= tolerance:
-                    return
+                    if not self.is_guessed:
+                        return
+                    yield from self._to_a_feasible_plan()
+                    continue
                 proposal = anywhere if is_flat else proposal
             assert proposal is not None
             least = proposal.cost + float(master.weights @ proposal.futures)
@@ -113,11 +119,14 @@ class Descent:
             if abs(least - last_least) > tolerance:
                 master.forget_idle()
             promised, last_least = self.value - least, least
-            trial = self._trials.of(proposal, self._in_full, self.value - _WORTH_FINISHING * promised)
+            wanted = Wanted(self._in_full, self.value - _WORTH_FINISHING * promised, may_guess=promised > tolerance)
+            trial = self._trials.of(proposal, wanted)
             has_moved = self._adapt(trial, (self.value - trial.value) / max(promised, tolerance))
             yield trial
             if not (has_moved or trial.added_cuts) and proposal.bound > -math.inf:
-                return
+                if not self.is_guessed:
+                    return
+                yield from self._to_a_feasible_plan()
 
     def _adapt(self, trial: Trial, achieved: float) -> bool:
         """To a trial that has achieved this share of its promise. Tells whether that is the new centre."""
@@ -125,8 +134,9 @@ class Descent:
         if trial.share is None:
             return False
         step = float(np.abs(trial.proposal.decisions - self.centre)[self._master.stage.passed].max(initial=0))
-        if trial.share.is_exact and (achieved > _ACCEPTED or (achieved > 0 and not trial.added_cuts)):
-            self.centre, self.value = trial.proposal.decisions, trial.value
+        is_known = trial.share.is_exact or trial.share.is_close
+        if is_known and (achieved > _ACCEPTED or (achieved > 0 and not trial.added_cuts)):
+            self.centre, self.value, self.is_guessed = trial.proposal.decisions, trial.value, not trial.share.is_exact
             self.radius = max(self.radius, 2 * step) if achieved > _GOOD else self.radius
             return True
         if achieved < -1:
@@ -147,7 +157,7 @@ class Descent:
         )
 
     def _to_a_feasible_plan(self) -> Iterator[Trial]:
-        """One that is so in every scenario. The start is likely to be good, so it keeps as near that as it can."""
+        """Values the centre exactly; or if some scenario cannot follow it, as near a plan as they all can."""
         reaches = [] if self.centre is None else _NEAR_THE_START.tolist()
         trial = None if self.centre is None else self._trials.of_plan(self.centre, self._in_full)
         while trial is None or trial.share is None:
@@ -158,9 +168,9 @@ class Descent:
                 del reaches[0]
             if (proposal := proposal or self._master.relaxation()) is None:
                 raise NoSolution
-            trial = self._trials.of(proposal, self._in_full)
+            trial = self._trials.of(proposal, Wanted(self._in_full))
             # Plans at the very edge of the cuts tend to fail again.
             del reaches[:1]
-        self.centre, self.value = trial.proposal.decisions, trial.value
+        self.centre, self.value, self.is_guessed = trial.proposal.decisions, trial.value, False
         self.radius = self.radius or self._usual_radius(self.centre)
         yield trial

@@ -20,7 +20,7 @@ from spdsl.solve.twostage.descent import Descent, Trial, Trials
 from spdsl.solve.twostage.review import Review
 from spdsl.solve.twostage.sampled_plan import sampled_plan
 from spdsl.solve.twostage.scenarios import WholeScenarios
-from spdsl.solve.twostage.valuing import Valuer
+from spdsl.solve.twostage.valuing import Valuer, Wanted
 
 # A relaxation whose plans are no solutions is solved only to this gap.
 _ROUGH_GAP = 1e-5
@@ -50,6 +50,7 @@ class LShaped:
         self.trials = Trials(first, valuer, search, self._limits)
         self.master, self.review = self.trials.master, Review(search, len(valuer.probabilities))
         self._centre: Floats | None = None
+        self._is_centre_valued = True
         self._plan_due = _PLAN_DUE * search.settings.time_limit
         self._is_linear = whole is None and not first.own.integer.any()
 
@@ -65,7 +66,7 @@ class LShaped:
             if (proposal := master.optimum(search.tolerance if search.decisions else math.inf)) is None:
                 raise NoSolution
             bound = proposal.bound if master.is_bounded else -math.inf
-            trial = self.trials.of(proposal)
+            trial = self.trials.of(proposal, Wanted())
             if proposal.bound > -math.inf:
                 self._offer(trial)
             search.step(bound)
@@ -87,7 +88,7 @@ class LShaped:
                 radius = self._descend_on(sample, radius)
         descent = Descent(self.trials, self._centre, radius, in_full=self._is_linear)
         for trial in descent.steps((lambda _: search.tolerance) if self._is_linear else _roughly):
-            self._centre = descent.centre
+            self._centre, self._is_centre_valued = descent.centre, not descent.is_guessed
             self._offer(trial)
             search.step(descent.bound)
             self.have_a_plan_in_time()
@@ -101,7 +102,7 @@ class LShaped:
         )
         most = self._valuer.tally.passes + _SAMPLE_PASSES
         for _ in zip(range(_SAMPLE_TRIALS), descent.steps(_roughly), strict=False):
-            self._centre = descent.centre
+            self._centre, self._is_centre_valued = descent.centre, False
             if time.time() > self.search.deadline:
                 raise OutOfTime
             self.have_a_plan_in_time()
@@ -148,9 +149,11 @@ class LShaped:
         master, search = self.master, self.search
         try:
             if master.unfinished:
-                self._offer(self.trials.of(master.unfinished))
+                self._offer(self.trials.of(master.unfinished, Wanted()))
             elif search.decisions is None:
                 self.make_a_plan()
+            elif self._is_linear and not self._is_centre_valued and self._centre is not None:
+                self._offer(self.trials.of_plan(self._centre))
         finally:
             least = master.unfinished or (None if master.is_steep else master.relaxation())
             if master.is_bounded and least:
