@@ -24,6 +24,9 @@ from spdsl.tree.nodes import ScenarioTree
 # In entries of the extensive form. Below the first it is solved before decomposition has been set up, and from the
 # second that is the quicker in any number of stages.
 _SMALL, _LARGE = 15_000, 300_000
+# The simplex method's time on two stages grows like the entries times the root of the scenarios. From this product, and
+# with so many scenarios, it outweighs the trials that decomposition needs.
+_DEAR, _MANY_SCENARIOS = 400_000, 40
 _CHEAP_TO_CONFIRM = 500_000
 # Up to so many plans can be ruled out one by one at worst.
 _FEW_PLANS = 4096
@@ -189,5 +192,8 @@ def _automatic(staged: StagedProgram, tree: ScenarioTree, settings: Settings) ->
         if is_huge:
             return "benders" if dependence(staged, tree) and tree.is_small else "sddp"
         return "sddp" if entries >= _LARGE and tree.scenario_count >= _MULTISTAGE_SCENARIOS else "extensive"
-    is_worth_trying = tree.scenario_count >= _TWO_STAGE_SCENARIOS
-    return "benders" if is_worth_trying or is_huge else "extensive"
+    scenarios = tree.scenario_count
+    is_dear = entries >= _LARGE or (scenarios >= _MANY_SCENARIOS and entries * math.sqrt(scenarios) >= _DEAR)
+    return (
+        "benders" if is_huge or has_integer_recourse or (is_dear and scenarios >= _TWO_STAGE_SCENARIOS) else "extensive"
+    )

@@ -55,7 +55,7 @@ CASES = {
     "ph": (text_of(random_program(11, 3, (0, 1))), "ph", "ph", "solve"),
     "foresight": (text_of(random_program(1, 3, (0, 1)), "XSP_PI"), "auto", "batches", "solve"),
 }
-ON_THREADS = ("benders", "integer recourse")
+ON_THREADS = ("benders", "integer recourse", "sddp")
 
 
 @pytest.fixture(autouse=True)
@@ -197,7 +197,7 @@ def test_the_data_goes_to_a_cluster_once(cluster, monkeypatch):
 def test_a_worker_that_dies_leaves_the_answer_the_same(shared, rig, tmp_path):
     # By then the workers hold cuts and bases, which the replacement has to do without.
     rig("solve", dying_once(tmp_path / "died"), spared=4)
-    check("sddp", **shared)
+    check("ph" if "workers" in shared else "sddp", **shared)
     assert (tmp_path / "died").exists()
 
 

@@ -31,6 +31,8 @@ _SETTLED_SHARE = 0.25
 # The first check comes after so many iterations. Each later one comes after this share more; or after the next, once
 # the gap is within the last multiple of the target.
 _FIRST_CHECK, _GROWTH, _GROWTH_WHEN_NEAR, _NEAR = 16, 0.6, 0.25, 1.5
+# Partners are worth starting when the gap is this multiple of the target, or training has taken so many LPs.
+_FAR, _MANY_SOLVES = 10.0, 20_000
 # A check has a path for each so many iterations, which makes it a small part of the work, until it needs more.
 _ITERATIONS_PER_PATH = 5
 # Until so many LPs have been solved, training is too cheap to stop at the default gap, and goes on to this one.
@@ -144,7 +146,8 @@ class Sampled:
     def solve(self) -> None:
         passes, search = self._passes, self._search
         count, first, growth = _FEWEST_PATHS, search.iterations, _GROWTH
-        self.crew.start()
+        if self.crew.has_long_rounds:
+            self.crew.start()
         while True:
             bound, paid, known = search.bound, passes.penalties_paid, len(passes.journal)
             self.hunt(only_if_limited=search.iterations > first)
@@ -154,6 +157,8 @@ class Sampled:
             if (checked := self._check(count)) is None:
                 continue
             gap = self._gap(checked)
+            if gap.excess > _FAR * self._target or passes.solvers.solves > _MANY_SOLVES:
+                self.crew.start()
             is_cheap = not search.settings.gap_is_given and passes.solvers.solves < _CHEAP_SOLVES
             growth = _GROWTH_WHEN_NEAR if gap.excess < _NEAR * self._target and not is_cheap else _GROWTH
             if passes.penalties_paid > paid and (not is_cheap or len(passes.journal) == known):

@@ -27,7 +27,7 @@ from spdsl.solve.policy.storage import TrainedPolicy
 from spdsl.solve.policy.worth import worth_of_states
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
-from spdsl.solve.workers import open_workers
+from spdsl.solve.workers import open_threads
 from spdsl.tree.factored import LawTree
 from spdsl.tree.nodes import ScenarioTree
 
@@ -42,7 +42,10 @@ def solve(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> Iter
 
 def run_nested(decomposition: Decomposition, scaled: Scaled) -> None:
     horizon, search = scaled.horizon(), decomposition.search
-    with open_workers(decomposition.settings, StageSolvers, horizon) as workers:
+    # Small LPs are solved in numpy, where threads only get in each other's way.
+    are_small = horizon.pivots_together(len(horizon.stages) - 1)
+    settings = replace(decomposition.settings, workers=1 if are_small else decomposition.settings.workers or 1)
+    with open_threads(settings, StageSolvers, horizon) as workers:
         passes = Passes(horizon, search, workers)
         if not horizon.is_tree:
             return _PolicyRun(decomposition, scaled, passes).solve()

@@ -82,10 +82,13 @@ class Crew:
         # For each partner, the entries of the journal that it knows: all before the first number, and the range.
         self._partners: dict[Partner, tuple[int, range]] = {}
         self._round = math.ceil(_STAGES_PER_ROUND / trainer.path_length)
-        self._rounds, self._has_joined = 0, False
+        self.has_long_rounds = trainer.path_length > _STAGES_PER_ROUND
+        self._rounds, self._solves_before, self._has_joined = 0, 0, False
 
     def start(self) -> None:
         """The partners warm up on a round of their own, while this process goes on."""
+        if self._unstarted:
+            self._rounds, self._solves_before = 0, self._passes.solvers.solves
         horizon, settings = self._passes.horizon, replace(self._passes.search.settings.auxiliary(), workers=1)
         for number in range(1, 1 + self._unstarted):
             partner = Partner(_Hand, (horizon, settings, number))
@@ -114,8 +117,8 @@ class Crew:
     def train(self, most: float) -> int:
         """Does at least one iteration and no more than the `most`, and tells how many."""
         passes = self._passes
-        is_warm = self._rounds >= _ROUNDS_ALONE and passes.solvers.solves > _SOLVES_ALONE
-        if is_warm and not self._has_joined:
+        is_warm = self._rounds >= _ROUNDS_ALONE and passes.solvers.solves > self._solves_before + _SOLVES_ALONE
+        if is_warm and self._partners and not self._has_joined:
             self._has_joined = True
             self._take_news()
         self._rounds += 1

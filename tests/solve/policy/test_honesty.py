@@ -145,6 +145,7 @@ def test_training_stops_on_the_gap_that_was_asked_for(monkeypatch):
 
 def test_a_seed_and_a_number_of_workers_fix_the_result(monkeypatch):
     monkeypatch.setattr(crew, "_SOLVES_ALONE", 0)
+    monkeypatch.setattr(sampled, "_MANY_SOLVES", 0)
     monkeypatch.setattr(sampled, "_REPORTED_PATHS", 200)
     dam = Dam(chain=True)
     first, second = (run(dam.text(), workers=2, iterations=160).solves[0] for _ in range(2))
