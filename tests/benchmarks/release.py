@@ -98,6 +98,12 @@ def shared_core_rows(chosen, folder):
         yield name, f"{old:.2f} s", f"{new:.2f} s", new / old, True
 
 
+def unpack_release(folder):
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "spdsl", "grammar"])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "spdsl"], check=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="run only the rows that start so")
@@ -109,9 +115,7 @@ def main():
     table, compare = ("shared core", shared_core_rows) if arguments.shared_core else ("release", elapsed_rows)
     rows, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "spdsl", "grammar"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "spdsl"], check=True)
+        unpack_release(folder)
         for name, old, new, ratio, is_same in compare(chosen, folder):
             ratios.append(ratio)
             rows.append([name, old, new, f"{ratio:.2f}", verdict(ratio <= SLOWEST) if is_same else "**optima differ**"])

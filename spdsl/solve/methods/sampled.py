@@ -31,7 +31,7 @@ _SETTLED_SHARE = 0.25
 # The first check comes after so many iterations. Each later one comes after this share more; or after the next, once
 # the gap is within the last multiple of the target.
 _FIRST_CHECK, _GROWTH, _GROWTH_WHEN_NEAR, _NEAR = 16, 0.6, 0.25, 1.5
-# Partners are worth starting when the gap is this multiple of the target, or training has taken so many LPs.
+# Partners are worth starting when a second check leaves this multiple of the target, or after so many LPs.
 _FAR, _MANY_SOLVES = 10.0, 20_000
 # A check has a path for each so many iterations, which makes it a small part of the work, until it needs more.
 _ITERATIONS_PER_PATH = 5
@@ -157,7 +157,8 @@ class Sampled:
             if (checked := self._check(count)) is None:
                 continue
             gap = self._gap(checked)
-            if gap.excess > _FAR * self._target or passes.solvers.solves > _MANY_SOLVES:
+            is_far = gap.excess > _FAR * self._target and search.iterations >= first + 2 * _FIRST_CHECK
+            if is_far or passes.solvers.solves > _MANY_SOLVES:
                 self.crew.start()
             is_cheap = not search.settings.gap_is_given and passes.solvers.solves < _CHEAP_SOLVES
             growth = _GROWTH_WHEN_NEAR if gap.excess < _NEAR * self._target and not is_cheap else _GROWTH
