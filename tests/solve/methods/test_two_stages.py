@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers.random_programs import Linear, Scenario, random_program
 from helpers.support import run
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -20,8 +20,6 @@ from spdsl.solve.settings import Settings
 from spdsl.solve.twostage import branching, bundles, lshaped, review, scenarios, sparing
 
 seeds, varied = st.integers(0, 10**6), st.sampled_from(["matrix", "rhs"])
-# The patches are the same for every draw.
-with_patches = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 @pytest.fixture
@@ -65,14 +63,12 @@ def assert_exact(program, solve_text=None, **options):
         assert (solve.method, solve.objective) == ("benders", approx(optimum, abs=1e-5, rel=1e-6))
 
 
-@with_patches
 @given(seeds, varied, st.booleans(), st.sampled_from([1, 2]))
 def test_samples_bundles_and_unfinished_passes(sparingly, seed, varied, integer_first, count):
     program = random_program(seed, 2, (0,) if integer_first else (), varied=varied)
     assert_exact(with_many_scenarios(program, seed), workers=count)
 
 
-@with_patches
 @given(seeds, varied, st.sampled_from([(1, 1), (0.5, 1), (1, 0.8), (0.3, 0.6)]))
 def test_cvar_and_the_worst_case(sparingly, seed, varied, risk):
     program = with_many_scenarios(random_program(seed, 2, varied=varied), seed)
@@ -81,7 +77,6 @@ def test_cvar_and_the_worst_case(sparingly, seed, varied, risk):
     assert_exact(program, program.solve_text().replace("Goal", f"{1 - weight}*Goal + {weight}*{tail}"))
 
 
-@with_patches
 @given(seeds, varied, st.booleans())
 def test_integer_recourse_with_a_cut_for_every_range(sparingly, monkeypatch, seed, varied, is_binary):
     monkeypatch.setattr(branching, "_FIRST_WAIT", 0.0)
