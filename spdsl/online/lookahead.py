@@ -21,6 +21,9 @@ from spdsl.solve.checked import solve_matrix
 from spdsl.solve.settings import Answer, Settings, Status
 from spdsl.tree.memory import require_memory
 
+# A search that its time limit leaves with a wider gap than this has little more than its first guess.
+_POOR_GAP = 0.05
+
 
 class Choice(NamedTuple):
     """The present stage's decisions, if there are any."""
@@ -103,6 +106,8 @@ class Lookahead:
         if not self._solver.has_units:
             self._solver.take_units_from(self._matrix(0, core.stage_count - 1, numbers, decided, False))
         answer = self._solver.solve(matrix)
+        if answer and answer.status is Status.LIMIT and (answer.point is None or self._solver.gap_left > _POOR_GAP):
+            answer = self._with_a_relaxed_future(matrix, own, horizon) or answer
         if answer and answer.point is not None:
             point[own] = self._tidied(answer.point, matrix, own)
             if core.holds(stage, numbers, point):
@@ -110,6 +115,14 @@ class Lookahead:
         if answer is None or answer.point is not None:
             answer = self._carefully(matrix)
         return Choice(answer.status, None if answer.point is None else self._tidied(answer.point, matrix, own))
+
+    def _with_a_relaxed_future(self, matrix: Matrix, own: slice, horizon: int) -> Answer | None:
+        """Only the present decisions will be kept, so only they need be whole. That is a far smaller search."""
+        core = self._core
+        if not core.integer[own.stop : core.column_starts[horizon + 1]].any():
+            return None
+        answer = self._carefully(replace(matrix, integer=matrix.integer & (np.arange(matrix.width) < own.stop)))
+        return None if answer.point is None else Answer(Status.LIMIT, answer.point)
 
     def whole(self, path: Floats) -> Choice:
         """All the stages' decisions at once, for a path that is known."""

@@ -1,6 +1,10 @@
-"""The online policies on the shipped models, and the share of their time that is spent outside HiGHS."""
+"""The online policies on the shipped models, and the share of their time that is spent outside HiGHS.
+
+With `racks`, only rack placement at its full size is run.
+"""
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -30,6 +34,16 @@ def interval(figures):
     return f"{figures['mean']:.2f} ± {figures['halfwidth']:.2f}"
 
 
+def full_racks():
+    case, limits = "rack_placement.sp FULL=true BATCHES=15 REQUESTS=10", ["--gap=0.01", "--time-limit=8"]
+    found = results("simulate", case, *limits, "--paths=2", "--workers=2", "--policy", ",".join(POLICIES))["policies"]
+    rows = [
+        [name, own["mean"], f"{own['seconds_per_decision']:.1f} s", own["stopped_solves"]]
+        for name, own in found.items()
+    ]
+    publish("racks", ["Policy", "Requests placed, of 150", "Per decision", "Decisions stopped, of 30"], rows)
+
+
 def main():
     rows, found = [], {}
     for case, paths in CASES.items():
@@ -57,4 +71,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if "racks" not in sys.argv:
+        main()
+    full_racks()

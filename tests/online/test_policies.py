@@ -273,3 +273,14 @@ def test_real_use_from_the_repl(tmp_path):
     assert "next, :observe demand(2)=?" in done.stdout
     assert done.stdout.endswith("the objective comes to 5.86\n")
     assert "start one with :online" in done.stderr and "is not NAME=NUMBER" in done.stderr
+
+
+def test_a_look_ahead_that_runs_out_of_time_relaxes_its_future(monkeypatch):
+    def stopped(solver, matrix, solve=repeated.Repeated.solve):
+        has_a_future = (matrix.integer & (matrix.lower < matrix.upper)).sum() > 1
+        return repeated.Answer(repeated.Status.LIMIT) if has_a_future else solve(solver, matrix)
+
+    monkeypatch.setattr(repeated.Repeated, "solve", stopped)
+    trial = follower(shop("forall(t in 1..T) buy(t) is_integer"), "ce")[1]([1, 5])
+    # For the mean demand of 2.6 it buys 3, keeps 2 and buys 1. Then it has to rush 2.
+    assert (trial.objective, trial.stopped) == (pytest.approx(3 + 0.2 + 1 + 8), 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from time import perf_counter
@@ -35,6 +36,8 @@ class Repeated:
         self._thread = ThreadPoolExecutor(1)
         # Spent in HiGHS's `run`.
         self.seconds = 0.0
+        # Of the last search that was stopped with a solution.
+        self.gap_left = math.inf
 
     @property
     def has_units(self) -> bool:
@@ -71,7 +74,10 @@ class Repeated:
             return None
         point = np.array(solver.getSolution().col_value)
         point = np.where(np.abs(point) > NOISE, point, 0.0) * units.columns
-        return Answer(Status.OPTIMAL if status == _MODEL.kOptimal else Status.LIMIT, point)
+        if status == _MODEL.kOptimal:
+            return Answer(Status.OPTIMAL, point)
+        self.gap_left = solver.getInfo().mip_gap
+        return Answer(Status.LIMIT, point)
 
     def _new_solver(self) -> Any:
         return highs.new_solver(_OPTIONS | {"mip_rel_gap": self._settings.gap})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from helpers.smps_texts import optimum
-from helpers.support import SHARED, failure, needs_shared
+from helpers.support import SHARED, failure, needs_shared, slow
 from pytest import approx
 
 from spdsl.expand.layout import extensive_size
@@ -67,6 +67,18 @@ def test_sizes(name, size):
     workspace = posed(core_of(name))
     question = workspace.question
     assert extensive_size(question.staged(workspace.history.solve_settings()), question.tree.node_counts)[:2] == size
+
+
+def test_a_sample_of_a_public_problem_against_its_extensive_form():
+    found = [optimum(core_of("4node_4096"), sample=100, method=method) for method in ("benders", "extensive")]
+    assert found[0] == approx(found[1])
+
+
+@slow
+@pytest.mark.parametrize("name", ["rand0_2000", "4node_4096", "env_diss_8232", "saphir_50", "sslp_10_50_500"])
+def test_large_two_stage_instances(name):
+    sense = "max" if name == "saphir_50" else None
+    assert optimum(core_of(name), sense=sense) == approx(float(table()[name]["published_optimum"]))
 
 
 def test_integrated_chance_constraints_are_refused_by_name():
