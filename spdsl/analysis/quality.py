@@ -97,9 +97,10 @@ class _Sampler:
 
     def solve(self, staged: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> Solution:
         solution = self._solved(staged, count, what, stream, *parts)
-        if solution.decisions is None or solution.bound is None:
-            state = "not solved within the limit" if solution.status is Status.LIMIT else solution.status
-            raise ModelError(f"the problem on {what} is {state}")
+        if (solution.decisions if stream is Stream.CANDIDATE else solution.bound) is None:
+            if solution.status is Status.LIMIT:
+                raise ModelError(f"the problem on {what} is not solved within the limit", hint="allow more, or use fewer --samples")
+            raise ModelError(f"the problem on {what} is {solution.status}")
         return solution
 
     def value(self, held: StagedProgram, count: int, what: str, stream: Stream, *parts: int) -> float:

@@ -17,6 +17,7 @@ from spdsl.solve.methods import extensive, method_named
 from spdsl.solve.rooted import has_random_start, needs_root, rooted_program, rooted_tree, without_root
 from spdsl.solve.settings import Settings, Status
 from spdsl.solve.solution import Solution
+from spdsl.solve.tails import with_tight_tails
 from spdsl.solve.verdict import judged
 from spdsl.tree.memory import fits
 from spdsl.tree.nodes import ScenarioTree
@@ -41,6 +42,13 @@ _TWO_STAGE_SCENARIOS, _MULTISTAGE_SCENARIOS = 20, 500
 def solve_staged(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool = False) -> Solution:
     if needs_root(staged, has_random_start(staged, tree)):
         return without_root(solve_staged(rooted_program(staged), rooted_tree(tree), settings, by_scenario), staged)
+    found = _solved(staged, tree, settings, by_scenario)
+    if staged.tails and found.decisions and found.status is not Status.OPTIMAL and not (found.simulated or by_scenario):
+        return _better(found, judged(with_tight_tails(found), settings), settings)
+    return found
+
+
+def _solved(staged: StagedProgram, tree: ScenarioTree, settings: Settings, by_scenario: bool) -> Solution:
     if settings.load_policy or settings.save_policy or staged.cycle:
         settings = _for_a_policy(staged, tree, settings, by_scenario)
     name = _automatic(staged, tree, settings) if settings.method == "auto" else settings.method

@@ -109,6 +109,11 @@ class TreeBuilder:
         if self._tree is not None and self._tree is self._sample:
             return
         process, is_from_laws = self.process(), self._origin.is_from_laws or not (self._generated or self._draft)
+        if self._sample is not None and not is_from_laws:
+            self.rules.monitor.warn(
+                "the model has changed its tree since a sample took its place; any edit was made to that sample",
+                hint="make edits before the first solve, or run without --sample",
+            )
         branches, random = branching_for(process, scenarios), generator(seed, Stream.SOLVED_SAMPLE)
         self._sample = self.replace(sampled_tree(process, branches, Scheme.LATIN_HYPERCUBE, random), is_from_laws)
         self.rules.monitor.note(

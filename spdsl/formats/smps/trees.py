@@ -45,7 +45,7 @@ def build_tree(stoch: Stoch, core: Core, periods: Periods, monitor: Monitor, res
         monitor.warn(
             f"the probabilities of {what} add up to {total:.8g}{more}; they are used as written",
             span,
-            "--rescale makes them add up to 1",
+            "--rescale makes them add up to 1, as drawing a sample does",
         )
     return Uncertainty(tree, continuous, builder.values, builder.spans, builder.stages)
 

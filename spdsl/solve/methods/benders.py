@@ -37,7 +37,8 @@ def obstacle(staged: StagedProgram, tree: ScenarioTree, settings: Settings) -> s
         if len(later) > 1 or staged.nested_risk:
             return "there are integer variables after the first stage"
         if not first.integer[states_of(staged)[0]].all():
-            return "the integer recourse depends on continuous first-stage variables"
+            link = "a risk measure, which is continuous" if staged.tails else "continuous first-stage variables"
+            return f"the integer recourse depends on {link}"
     return None if can_list(staged, tree) else "the tree is too large to enumerate"
 
 

@@ -54,6 +54,17 @@ def test_a_sample_of_several_stages_branches_in_each():
     assert (solve.status, solve.scenarios) == ("optimal", 27)
 
 
+def test_an_edit_after_a_sample_is_warned_of():
+    text = """uses "mmsp"
+    declarations demand: sprand; sold: spvar; levels, chances: array(1..2) of real end-declarations
+    spsetstages(1..2); spsetstage(demand, 2); spsetstage(sold, 2)
+    levels :: [2, 6]; chances :: [0.5, 0.5]; spsetdist(demand, levels, chances); spgenexhtree
+    sold <= demand; maximize(sold); maximize(sold)
+    """
+    assert run(text, sample=10).warnings == []
+    assert "made to that sample" in run(text + "spsetrandatnode(demand, 1, 9); maximize(sold)", sample=10).warnings[0]
+
+
 def test_the_sense_overrides_the_core():
     assert optimum(saved(), sense="max") == approx(10)
     assert optimum(saved(edited(CORE, "ROWS", "OBJSENSE MAX\nROWS")), sense="min") == approx(-6)

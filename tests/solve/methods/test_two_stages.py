@@ -77,6 +77,18 @@ def test_cvar_and_the_worst_case(sparingly, seed, varied, risk):
     assert_exact(program, program.solve_text().replace("Goal", f"{1 - weight}*Goal + {weight}*{tail}"))
 
 
+@pytest.mark.parametrize("tail", ["spcvar(Goal, 0.8)", "spworst(Goal)"])
+def test_an_unfinished_plan_has_its_true_risk(sparingly, tail):
+    checked = 0
+    for seed, iterations in itertools.product(range(6), (1, 3)):
+        program = with_many_scenarios(random_program(seed, 2), seed)
+        solve_text = program.solve_text().replace("Goal", f"Goal + {tail}") + f"writeln(speval(Goal + {tail}))"
+        ran = run(program.text() + solve_text, method="benders", iterations=iterations)
+        checked += ran.solves[0].status == "limit"
+        assert ran.objectives == approx(ran.numbers)
+    assert checked >= 4
+
+
 @given(seeds, varied, st.booleans())
 def test_integer_recourse_with_a_cut_for_every_range(sparingly, monkeypatch, seed, varied, is_binary):
     monkeypatch.setattr(branching, "_FIRST_WAIT", 0.0)
