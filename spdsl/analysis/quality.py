@@ -99,7 +99,9 @@ class _Sampler:
         solution = self._solved(staged, count, what, stream, *parts)
         if (solution.decisions if stream is Stream.CANDIDATE else solution.bound) is None:
             if solution.status is Status.LIMIT:
-                raise ModelError(f"the problem on {what} is not solved within the limit", hint="allow more, or use fewer --samples")
+                raise ModelError(
+                    f"the problem on {what} is not solved within the limit", hint="allow more, or use fewer --samples"
+                )
             raise ModelError(f"the problem on {what} is {solution.status}")
         return solution
 

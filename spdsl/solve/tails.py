@@ -17,7 +17,7 @@ def with_tight_tails(solution: Solution) -> Solution:
     """For the measures that only the objective uses."""
     assert solution.decisions is not None
     staged, decisions = solution.staged, [table.copy() for table in solution.decisions]
-    used = np.concatenate([part.columns for part in (*staged.blocks, *staged.global_rows)])
+    used = np.concatenate([block.columns for block in staged.blocks] + [row.columns for row in staged.global_rows])
     for variable, tail in staged.tails.items():
         measure = staged.program.measures[variable]
         place = staged.places.get(measure.threshold if measure.kind == "cvar" else variable)
@@ -33,6 +33,6 @@ def with_tight_tails(solution: Solution) -> Solution:
             losses += decisions[stage][:, excess[1]]
             order = np.argsort(-losses)
             within = np.searchsorted(np.cumsum(solution.tree.levels[stage].probability[order]), 1 - measure.level)
-            at_risk = losses[order[min(within, len(order) - 1)]]
+            at_risk = losses[order[min(int(within), len(order) - 1)]]
             decisions[0][:, place[1]], decisions[stage][:, excess[1]] = tail * at_risk, (losses - at_risk).clip(min=0)
     return replace(solution, decisions=decisions)

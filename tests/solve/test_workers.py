@@ -202,7 +202,7 @@ def test_a_worker_that_dies_leaves_the_answer_the_same(shared, rig, tmp_path):
 
 
 def test_workers_that_keep_dying_are_an_error(rig, monkeypatch):
-    monkeypatch.setattr(workers, "_MOST_RESTARTS", 1)
+    monkeypatch.setattr(workers.processes, "_MOST_RESTARTS", 1)
     rig("solve", "import os; os._exit(1)")
     assert "the worker processes keep dying" in failure(FARMER, method="ph", workers=2)
 
@@ -251,7 +251,7 @@ def test_so_does_one_that_loses_its_last_worker(rig, tmp_path):
 
 
 def test_losing_the_scheduler_is_an_error(monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECTION_SECONDS", 1)
+    monkeypatch.setattr(workers.cluster, "_CONNECTION_SECONDS", 1)
     plain = workers.Workers.map
     with started_cluster(0) as empty:
         monkeypatch.setattr(workers.Workers, "map", lambda *arguments: empty.close() or plain(*arguments))
@@ -276,7 +276,7 @@ def unanswered():
 @pytest.mark.parametrize("scheme", ["tcp", "tls", "pigeon"])
 def test_a_scheduler_that_cannot_be_reached(scheme, unanswered, capfd, monkeypatch):
     pytest.importorskip("distributed", reason="needs the extra [dask]")
-    monkeypatch.setattr(workers, "_CONNECTION_SECONDS", 0.2)
+    monkeypatch.setattr(workers.cluster, "_CONNECTION_SECONDS", 0.2)
     (line,) = refusal(capfd, "--scheduler", f"{scheme}://{unanswered}").splitlines()
     assert f"cannot reach a Dask scheduler at '{scheme}://{unanswered}'" in line
 

@@ -23,7 +23,8 @@ from spdsl.solve.policy.simulation import Draw, Paths, Walker
 from spdsl.solve.policy.stopping import Inconclusive, NoSolution, OutOfTime
 from spdsl.solve.policy.training import Trainer
 from spdsl.solve.settings import Settings
-from spdsl.solve.workers import Partner, PartnerLost, usable_processes
+from spdsl.solve.workers.calls import usable_workers
+from spdsl.solve.workers.processes import Partner, PartnerLost
 from spdsl.tree.sampling import Stream, generator
 
 # Partners take about as long to start, and to do their first and slowest round, as so many LPs and rounds take here.
@@ -78,7 +79,7 @@ class Crew:
     def __init__(self, passes: Passes, trainer: Trainer, walker: Walker) -> None:
         self._passes, self._trainer, self._walker = passes, trainer, walker
         settings = passes.search.settings
-        self._unstarted = 0 if settings.scheduler else usable_processes(settings.workers or 1) - 1
+        self._unstarted = 0 if settings.scheduler else usable_workers(settings.workers or 1) - 1
         # For each partner, the entries of the journal that it knows: all before the first number, and the range.
         self._partners: dict[Partner, tuple[int, range]] = {}
         self._round = math.ceil(_STAGES_PER_ROUND / trainer.path_length)
