@@ -102,7 +102,7 @@ class BranchAndBound:
         self._master.forget_idle()
         tolerance = self._search.tolerance
         next_best = min(self._cutoff, self._open[0][0] + tolerance if self._open else math.inf)
-        ceiling = min(self._cutoff, next_best + _OVERSHOOT * (next_best - self._root_bound))
+        to_beat = min(self._cutoff, next_best + _OVERSHOOT * (next_best - self._root_bound))
         while (proposal := self._optimum(node)) is not None:
             if (bound := max(bound, proposal.bound)) >= next_best:
                 return self._push(bound, node)
@@ -115,7 +115,7 @@ class BranchAndBound:
             key = proposal.decisions[self._state].tobytes()
             is_new = key not in self._tried
             trial = self._relaxation.trials.of(
-                proposal, Wanted(ceiling=ceiling, starts_small=True) if is_new else Wanted()
+                proposal, Wanted(to_beat=to_beat, starts_small=True) if is_new else Wanted()
             )
             if trial.share and trial.share.is_exact:
                 self._tried.add(key)

@@ -68,10 +68,10 @@ class Trials:
         return self.of(Proposal(plan, futures, float(self.master.own.cost @ plan), -math.inf), Wanted(in_full))
 
     def of(self, proposal: Proposal, wanted: Wanted) -> Trial:
-        """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows. The ceiling is
-        for both stages together, and a plan above it is valued at least as far as gives a new cut."""
+        """Values a first-stage plan with the second stage relaxed, and adds the cuts that this shows. The value to beat
+        is for both stages together, and a plan above it is valued at least as far as gives a new cut."""
         master, state = self.master, proposal.decisions[self.master.stage.passed]
-        share = self.valuer.value(state, wanted._replace(ceiling=wanted.ceiling - proposal.cost), self._search.deadline)
+        share = self.valuer.value(state, wanted._replace(to_beat=wanted.to_beat - proposal.cost), self._search.deadline)
         if isinstance(share, Infeasible):
             if state.tobytes() in self._ruled_out:
                 raise Inconclusive("a plan misses a later constraint by less than its cuts can show")

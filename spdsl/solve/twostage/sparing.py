@@ -94,9 +94,9 @@ class Sparing:
             yield batch, len(waiting) - done
 
     def value(self, state: Floats, wanted: Wanted, deadline: float) -> Share | Infeasible:
-        known, count, ceiling = self._known, len(self._chances), wanted.ceiling
+        known, count, to_beat = self._known, len(self._chances), wanted.to_beat
         known.move_to(state, count)
-        if self._least_total() >= ceiling:
+        if self._least_total() >= to_beat:
             return self._totals(known.heights, is_exact=False)._replace(took_solves=False)
         if count < len(self._scenarios):
             # The next sample gets to share the duals too.
@@ -114,7 +114,7 @@ class Sparing:
                 self._suspicion[rows[optima.decisions[:, -self._overshoots :].any(axis=1)] // self._size] = _SUSPECTED
             if decisions is not None:
                 decisions[self._scenarios[rows]] = optima.decisions
-            room, to_come = ceiling - self._least_total(), surprise * later / len(bundles)
+            room, to_come = to_beat - self._least_total(), surprise * later / len(bundles)
             if to_come >= room and is_open[:count].any():
                 return self._totals(known.heights, is_exact=False)
             calm = calm + 1 if later and to_come < _CLOSE * room < math.inf else 0

@@ -26,12 +26,11 @@ _MOST_GROUPS = 100
 _LARGEST_BATCH, _SMALLEST_SHARE = 32_768, 8192
 # From so many scenarios it pays to solve a sample of one in so many first, even with stored bases.
 _MANY_SCENARIOS, _SAMPLED_SHARE = 20_000, 30
-# Stored bases are tried on so many scenarios, and suit a problem if they leave HiGHS no more than this share.
-_PROBED, _LEFT_OVER = 400, 0.1
+# Stored bases are tried on this share of the scenarios, within these numbers and in so many batches. They suit a
+# problem if they leave HiGHS no more than the last share of those.
+_PROBED_SHARE, _FEWEST_PROBED, _MOST_PROBED, _PROBES, _LEFT_OVER = 0.05, 400, 4000, 16, 0.1
 # An LP of so few cells has few bases.
 _TINY = 400
-# Stored bases are tried on so many scenarios at a time.
-_AT_ONCE = 25
 
 
 class Share(NamedTuple):
@@ -64,7 +63,7 @@ class Wanted(NamedTuple):
     # Each scenario's own value and decisions.
     in_full: bool = True
     # It need not be exact once the total seems to be above this.
-    ceiling: float = math.inf
+    to_beat: float = math.inf
     # Nor once the total is far enough below that for the remaining scenarios to be unlikely to matter.
     may_guess: bool = False
     # Whether to try very few scenarios first, which suits a state that is likely to be far off.
@@ -90,12 +89,13 @@ def suits_stored_bases(stage: Stage, state: Floats | None, deadline: float) -> b
     is_tiny = problem.has_bases and stage.own.height * stage.own.width <= _TINY
     if not problem.has_bases or state is None:
         return is_tiny
-    scenarios = np.unique(np.linspace(0, count - 1, _PROBED).astype(np.int64))
+    probed = int(np.clip(_PROBED_SHARE * count, _FEWEST_PROBED, _MOST_PROBED))
+    scenarios = np.unique(np.linspace(0, count - 1, probed).astype(np.int64))
     with suppress(Inconclusive):
-        for some in np.array_split(generator(0).permutation(scenarios), math.ceil(len(scenarios) / _AT_ONCE)):
+        for some in np.array_split(generator(0).permutation(scenarios), min(_PROBES, len(scenarios))):
             if isinstance(problem.solve(some, state[None], deadline), Infeasible):
                 return is_tiny
-            if problem.lp.solves > _LEFT_OVER * _PROBED:
+            if problem.lp.solves > _LEFT_OVER * probed:
                 return False
     return True
 
