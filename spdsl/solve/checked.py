@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdsl.expand.matrix import Matrix
-from spdsl.numeric import whole_bounds
+from spdsl.numeric import Floats, whole_bounds
 from spdsl.solve.backends import HIGHS
 from spdsl.solve.claims import claim_for
 from spdsl.solve.continuous import solve_continuous
@@ -67,3 +67,13 @@ def solve_small(matrix: Matrix, deadline: float, gap: float, is_checked: bool, n
     if answer.interrupted:
         raise KeyboardInterrupt
     return replace(answer, read_basis=None)
+
+
+def small_optimum(matrix: Matrix, deadline: float, gap: float) -> Floats | None:
+    """Quicker still, and on trust, where that is possible. None says nothing."""
+    from spdsl.solve.backends import highs
+
+    if matrix.is_plainly_infeasible():
+        return None
+    settings = Settings(gap=gap, time_limit=max(deadline - time.time(), 0.0), integer_tolerance=_SMALL_TOLERANCE)
+    return highs.quick_optimum(replace(matrix, cost=matrix.cost / cost_unit(matrix.cost)), settings)

@@ -3,7 +3,7 @@
 import highspy
 import pytest
 from helpers.formulations import binomial_price, pension_rate, reservoir_cost
-from helpers.support import MODELS, run
+from helpers.support import MODELS, run, slow
 from pytest import approx
 
 
@@ -84,6 +84,7 @@ def test_option_without_fees_has_the_binomial_price(call, stages):
     assert optimum(ran) == approx(binomial_price(call, steps=stages - 1))
 
 
+@slow
 def test_airlift_is_proven_optimal():
     (solve,) = run(MODELS / "airlift.sp").solves
     assert (solve.status, solve.objective) == ("optimal", approx(229430.75))

@@ -46,6 +46,7 @@ _SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL_SIMPLEX), ("p
 _PIVOTS_PER_LINE = 100
 # With so few columns, one of the heuristics takes longer to start than the search does to end.
 _TINY = 200
+_QUICK_NODES = 1000
 # A search makes entries of its cuts from the right sides, and crashes where they are too large for its own LP.
 _LARGEST_NEED = 1e15
 FEASIBLE = 2
@@ -134,10 +135,33 @@ def set_basis(solver: Any, basis: Basis) -> None:
     solver.setBasis(native)
 
 
+def _is_unsafe(matrix: Matrix) -> bool:
+    return bool(
+        matrix.integer.any() and np.maximum(matrix.row_lower, -matrix.row_upper).max(initial=0) >= _LARGEST_NEED
+    )
+
+
 def solve(matrix: Matrix, settings: Settings) -> Answer:
-    if matrix.integer.any() and np.maximum(matrix.row_lower, -matrix.row_upper).max(initial=0) >= _LARGEST_NEED:
-        return Answer(Status.APPROXIMATE)
-    return _Search(matrix, settings).run()
+    return Answer(Status.APPROXIMATE) if _is_unsafe(matrix) else _Search(matrix, settings).run()
+
+
+def quick_optimum(matrix: Matrix, settings: Settings) -> Floats | None:
+    """That of a tiny search, if it takes few nodes. It runs in this thread and calls nothing back, as a thread of its
+    own and Python's lock would take longer than the search; so Ctrl-C has to wait for it."""
+    if matrix.width > _TINY or _is_unsafe(matrix):
+        return None
+    options = {
+        "threads": 0,
+        "parallel": "off",
+        "time_limit": settings.time_left,
+        "mip_max_nodes": _QUICK_NODES,
+        "mip_rel_gap": settings.gap,
+        "mip_abs_gap": _LEAST_GAP,
+        "mip_feasibility_tolerance": settings.integer_tolerance,
+    }
+    load(solver := new_solver(_LEAN_SEARCH | options), matrix)
+    solver.run()
+    return np.array(solver.getSolution().col_value) if solver.getModelStatus() == _MODEL.kOptimal else None
 
 
 def _finite(value: float) -> float | None:

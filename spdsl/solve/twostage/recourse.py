@@ -11,7 +11,7 @@ import numpy as np
 from spdsl.expand.matrix import Matrix
 from spdsl.numeric import Floats, Ints
 from spdsl.solve.backends.waiting import stop_if_halted
-from spdsl.solve.checked import solve_small
+from spdsl.solve.checked import small_optimum, solve_small
 from spdsl.solve.policy.stages import Stage
 from spdsl.solve.policy.stopping import Inconclusive, OutOfTime
 from spdsl.solve.policy.subproblems import Batch, Infeasible, Subproblem, Unbounded
@@ -84,7 +84,11 @@ class Recourse:
 
     def whole(self, scenario: int, state: Floats, gap: float, deadline: float) -> Floats | None:
         """One scenario's best decisions with its integer variables whole; None if it has none."""
-        answer = self._searched(self._stage.matrix(scenario, state), gap, deadline, None)
+        stop_if_halted()
+        matrix = self._stage.matrix(scenario, state)
+        if not self._has_big_m and (point := small_optimum(matrix, deadline, gap)) is not None:
+            return point
+        answer = self._searched(matrix, gap, deadline, None)
         if answer.status not in (Status.OPTIMAL, Status.INFEASIBLE):
             raise Inconclusive(f"a scenario is {answer.status}")
         return answer.point

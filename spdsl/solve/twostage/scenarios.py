@@ -18,7 +18,7 @@ from spdsl.solve.twostage.descent import Trial
 from spdsl.solve.workers import Workers
 
 # Between looks at the total, each worker solves this share of those that it has solved so far.
-_BATCH_SHARE = 0.5
+_BATCH_SHARE = 0.25
 
 
 class WholeScenarios:

@@ -14,14 +14,14 @@ from spdsl.solve.workers.calls import Failure, Task, Workers
 
 class Threads(Workers):
     """HiGHS lets go of Python's lock while it solves. The task k always goes to the thread k, in a circle, so each
-    thread's warm starts are the same in every run. The first thread is the caller's own."""
+    thread's warm starts are the same in every run."""
 
     def __init__(self, make: Callable[..., Any], arguments: Task, count: int) -> None:
         super().__init__(make, arguments)
         self.count = count
-        self._others = [Workers(make, arguments) for _ in range(count - 1)]
+        self._lanes = [self, *(Workers(make, arguments) for _ in range(count - 1))]
         self._halt = threading.Event()
-        self._pools = [ThreadPoolExecutor(1, initializer=self._start_thread) for _ in self._others]
+        self._pools = [ThreadPoolExecutor(1, initializer=self._start_thread) for _ in self._lanes]
 
     def _start_thread(self) -> None:
         halt_on(self._halt)
@@ -32,6 +32,8 @@ class Threads(Workers):
         return self._in_order(method, tasks, self._shared_out(method, tasks, [waiting] * self.count))
 
     def _elsewhere(self, method: str, tasks: Sequence[Task]) -> dict[int, Any]:
+        if min(self.count, len(tasks)) == 1:
+            return {}
         return self._shared_out(method, tasks, [iter(range(k, len(tasks), self.count)) for k in range(self.count)])
 
     def _shared_out(self, method: str, tasks: Sequence[Task], queues: list[Iterator[int]]) -> dict[int, Any]:
@@ -48,10 +50,8 @@ class Threads(Workers):
 
         futures = []
         try:
-            for pool, worker, queue in zip(self._pools, self._others, queues[1 : len(tasks)], strict=False):
+            for pool, worker, queue in zip(self._pools, self._lanes, queues[: len(tasks)], strict=False):
                 futures.append(pool.submit(work, worker, queue))
-            if futures:
-                work(self, queues[0])
             for future in futures:
                 future.result()
         except BaseException:

@@ -5,7 +5,7 @@ import time
 
 import pytest
 from helpers.dams import Dam
-from helpers.support import Ran, run
+from helpers.support import Ran, run, slow
 from pytest import approx
 
 from spdsl.history.solves import SolveInterrupted
@@ -60,6 +60,7 @@ minimize(sum(t in 1..T) (cover(t) + 1e6*lost(t))); writeln(getsol(cover(1)))"""
     assert [ran.solves[0].bound, ran.objectives[0], *ran.numbers] == approx([23 * 4, 23 * 4, 1], rel=1e-4)
 
 
+@slow
 def test_so_is_a_run_of_unlikely_outcomes():
     """Beyond 7 leaks, each costs 1e6 unless a reserve covers it. That has the chance 1e-5, so the first unit pays."""
     text = TANK.replace("level: array", "level, spare: array").partition("Room :=")[0]
