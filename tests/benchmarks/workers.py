@@ -15,9 +15,9 @@ CASES = [
     "run airlift.sp",
     "run supply_chain.sp T=13",
     "run aircond.sp STARTUP=300 --method ph",
-    "simulate online_knapsack.sp --paths 10 --policy oso",
+    "simulate online_knapsack.sp --paths 6 --policy oso",
 ]
-ROUND_TRIPS = 50
+ROUND_TRIPS, CAP = 30, 30
 # Bytes a second on a gigabit network.
 BANDWIDTH = 125e6
 
@@ -28,7 +28,7 @@ def timings(address):
         command, model, *words = case.split()
         words = [*SPDSL, command, DEPOTS if model == DEPOTS.name else ROOT / "models" / model, *words]
         ways = ["--workers=1", "--workers=2", f"--scheduler={address}"]
-        rows.append([f"`{case}`", *(f"{measure([*words, way]).seconds:.1f} s" for way in ways)])
+        rows.append([f"`{case}`", *(measure([*words, way], cap=CAP).time for way in ways)])
     publish("workers", ["Command", "`--workers 1`", "`--workers 2`", "Dask, 2 workers"], rows)
 
 
