@@ -112,7 +112,7 @@ def main():
     arguments = parser.parse_intermixed_args()
     require_shared()
     chosen = {name: words for name, words in work().items() if name.startswith(tuple(arguments.names) or "")}
-    table, compare = ("shared core", shared_core_rows) if arguments.shared_core else ("release", elapsed_rows)
+    compare = shared_core_rows if arguments.shared_core else elapsed_rows
     rows, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
         unpack_release(folder)
@@ -122,7 +122,11 @@ def main():
             print(line(rows[-1]), end="", file=sys.stderr)
     if not arguments.names:
         rows.append(["Geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}", ""])
-    publish(table, ["Work", "Release", "Now", "Ratio", f"At most {SLOWEST}"], rows, bool(arguments.names))
+    header = ["Work", "Release", "Now", "Ratio", f"At most {SLOWEST}"]
+    if arguments.shared_core:
+        print(*map(line, [header, *rows]), sep="")
+    else:
+        publish("release", header, rows, bool(arguments.names))
 
 
 if __name__ == "__main__":

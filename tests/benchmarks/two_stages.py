@@ -91,7 +91,7 @@ def compared(names, jobs, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="problems, `limit` or `risk`")
-    parser.add_argument("--jobs", type=int, default=1, help="run so many baselines at once; each uses one core")
+    parser.add_argument("--jobs", type=int, default=1, help="run so many baselines at once")
     parser.add_argument("--write", action="store_true", help="put the rows in docs/benchmarks.md")
     arguments = parser.parse_intermixed_args()
     require_shared()
