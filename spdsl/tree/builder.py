@@ -89,9 +89,13 @@ class TreeBuilder:
             hint="use spsetdist and spgenexhtree, or spcreatetree, its values and probabilities, and spgentree",
         )
 
+    @property
+    def _stands_for_laws(self) -> bool:
+        return self._origin.is_from_laws or not (self._generated or self._draft)
+
     def process(self) -> Process:
         """The distribution that the tree stands for: the laws that it was made from, or else its own."""
-        if self._laws and (self._origin.is_from_laws or not (self._generated or self._draft)):
+        if self._laws and self._stands_for_laws:
             return self.stated_laws()
         tree = self.current()
         self.warn_of_changed_laws()
@@ -108,7 +112,7 @@ class TreeBuilder:
         """Puts a sample of its distribution in the tree's place, unless that is one already."""
         if self._tree is not None and self._tree is self._sample:
             return
-        process, is_from_laws = self.process(), self._origin.is_from_laws or not (self._generated or self._draft)
+        process, is_from_laws = self.process(), self._stands_for_laws
         if self._sample is not None and not is_from_laws:
             self.rules.monitor.warn(
                 "the model has changed its tree since a sample took its place; any edit was made to that sample",

@@ -34,16 +34,20 @@ def checked(count, check):
     return found
 
 
+def solved_exactly(program, method):
+    (solve,), (status, optimum) = (
+        run(program.text() + program.solve_text(), method=method).solves,
+        program.optimum(),
+    )
+    assert (solve.status, solve.objective) == (status, optimum and pytest.approx(optimum, abs=1e-5, rel=1e-6))
+    return solve.status, solve.method
+
+
 @pytest.mark.parametrize("method", ["extensive", "benders", "sddp"])
 def test_each_method_on_a_tree_that_is_listed(method):
     def check(*choices):
         program = drawn(*choices)
-        (solve,), (status, optimum) = (
-            run(program.text() + program.solve_text(), method=method).solves,
-            program.optimum(),
-        )
-        assert (solve.status, solve.objective) == (status, optimum and pytest.approx(optimum, abs=1e-5, rel=1e-6))
-        return solve.status, solve.method
+        return solved_exactly(program, method)
 
     assert checked(20, check)["optimal", method] >= 10
 
@@ -53,12 +57,7 @@ def test_nested_risk_on_uneven_trees(method):
     def check(seed, varied, risk):
         program = random_program(seed, 3, varied=varied)
         program.risk = risk or (0.8, 0.9)
-        (solve,), (status, optimum) = (
-            run(program.text() + program.solve_text(), method=method).solves,
-            program.optimum(),
-        )
-        assert (solve.status, solve.objective) == (status, optimum and pytest.approx(optimum, abs=1e-5, rel=1e-6))
-        return solve.status, solve.method
+        return solved_exactly(program, method)
 
     assert checked(12, check)["optimal", method] >= 6
 
